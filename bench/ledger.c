@@ -5,7 +5,7 @@
 #include "base/clock.h"
 #include "base/file.h"
 #include "base/random.h"
-#include "network/network.h"
+#include "directory/network.h"
 #include "text/number.h"
 
 #include <fcntl.h>

@@ -22,5 +22,5 @@ foreach(path ${FILES})
   string(APPEND arrays "static const uint8_t ${array}[] = {\n${bytes}};\n")
   string(APPEND table "    {\"/${name}\", ${array}, sizeof ${array}},\n")
 endforeach()
-file(WRITE ${OUTPUT} "#include \"daemon/web_files.h\"\n${arrays}"
+file(WRITE ${OUTPUT} "#include \"http/web_files.h\"\n${arrays}"
   "const struct web_file web_files[] = {\n${table}    {NULL, NULL, 0},\n};\n")

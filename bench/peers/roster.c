@@ -1,7 +1,7 @@
 #include "roster.h"
 
 #include "base/clock.h"
-#include "network/network.h"
+#include "directory/network.h"
 #include "role.h"
 #include "testbed/judge.h"
 

@@ -1,6 +1,6 @@
 #include "cli/evidence.h"
 #include "cli/ledger_command.h"
-#include "ledger/event.h"
+#include "event/event.h"
 #include "ledger/receipt.h"
 
 #include <inttypes.h>

@@ -3,8 +3,8 @@
 #define ZIRCON_CLI_DAEMON_OPTIONS_H
 
 #include "cli/command.h"
-#include "daemon/http.h"
-#include "daemon/sender.h"
+#include "http/http.h"
+#include "sender/sender.h"
 
 /* clang-format off */
 #define LINK_OPTIONS(at) \

@@ -1,7 +1,7 @@
 #include "demo/demo.h"
 
 #include "cli/command.h"
-#include "daemon/monitor.h"
+#include "http/monitor.h"
 
 struct settings {
     bool serve;

@@ -1,4 +1,4 @@
-#include "network/enroll.h"
+#include "directory/enroll.h"
 #include "cli/ledger_command.h"
 #include "core/wire.h"
 

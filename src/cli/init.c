@@ -1,5 +1,5 @@
 #include "cli/command.h"
-#include "network/network.h"
+#include "directory/network.h"
 
 enum profile {
     CHAINED,

@@ -1,7 +1,7 @@
 #include "cli/command.h"
-#include "daemon/endpoint.h"
+#include "directory/network.h"
 #include "filter/labeller.h"
-#include "network/network.h"
+#include "link/endpoint.h"
 
 #include <errno.h>
 #include <inttypes.h>

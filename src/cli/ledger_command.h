@@ -3,7 +3,7 @@
 #define ZIRCON_CLI_LEDGER_COMMAND_H
 
 #include "cli/command.h"
-#include "network/network.h"
+#include "directory/network.h"
 
 /* The members of an option_spec, for settings with a field of that name. */
 #define DB_OPTION(settings)                                                                        \

@@ -1,8 +1,8 @@
 #include "base/clock.h"
 #include "base/progress.h"
 #include "cli/ledger_command.h"
+#include "event/event.h"
 #include "health/json.h"
-#include "ledger/event.h"
 #include "text/columns.h"
 
 #include <inttypes.h>

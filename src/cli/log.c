@@ -1,6 +1,6 @@
 #include "base/progress.h"
 #include "cli/ledger_command.h"
-#include "ledger/event.h"
+#include "event/event.h"
 
 #include <poll.h>
 #include <signal.h>

@@ -1,6 +1,6 @@
 #include "daemon/relay.h"
 #include "cli/daemon_options.h"
-#include "daemon/monitor.h"
+#include "http/monitor.h"
 
 struct settings {
     struct text_list listen, next;

@@ -1,5 +1,5 @@
 #include "cli/ledger_command.h"
-#include "network/enroll.h"
+#include "directory/enroll.h"
 
 static int run(const void *given, const struct text_list *operands)
 {

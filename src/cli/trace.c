@@ -1,5 +1,5 @@
 #include "cli/ledger_command.h"
-#include "ledger/event.h"
+#include "event/event.h"
 
 #include <unistd.h>
 

@@ -2,7 +2,7 @@
 #ifndef ZIRCON_DAEMON_GATEWAY_H
 #define ZIRCON_DAEMON_GATEWAY_H
 
-#include "daemon/monitor.h"
+#include "http/monitor.h"
 
 struct gateway_settings {
     struct places listen;

@@ -1,7 +1,7 @@
 #include "daemon/printer.h"
 
-#include "daemon/background.h"
-#include "ledger/event.h"
+#include "event/event.h"
+#include "process/background.h"
 
 #include <errno.h>
 #include <fcntl.h>

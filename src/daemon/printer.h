@@ -5,7 +5,7 @@
 #ifndef ZIRCON_DAEMON_PRINTER_H
 #define ZIRCON_DAEMON_PRINTER_H
 
-#include "network/network.h"
+#include "directory/network.h"
 
 struct printer;
 

@@ -1,6 +1,6 @@
 #include "daemon/relay.h"
 
-#include "daemon/monitor.h"
+#include "http/monitor.h"
 
 #include <stdlib.h>
 #include <string.h>

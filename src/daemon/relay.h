@@ -2,8 +2,8 @@
 #ifndef ZIRCON_DAEMON_RELAY_H
 #define ZIRCON_DAEMON_RELAY_H
 
-#include "daemon/http.h"
-#include "daemon/sender.h"
+#include "http/http.h"
+#include "sender/sender.h"
 
 struct relay_settings {
     const char *key_path;

@@ -1,6 +1,6 @@
 #include "daemon/storage.h"
 
-#include "daemon/background.h"
+#include "process/background.h"
 
 #include <stdlib.h>
 #include <string.h>

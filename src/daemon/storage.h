@@ -2,8 +2,8 @@
 #ifndef ZIRCON_DAEMON_STORAGE_H
 #define ZIRCON_DAEMON_STORAGE_H
 
-#include "daemon/loop.h"
-#include "network/network.h"
+#include "directory/network.h"
+#include "process/loop.h"
 
 struct storage;
 

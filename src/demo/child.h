@@ -2,7 +2,7 @@
 #ifndef ZIRCON_DEMO_CHILD_H
 #define ZIRCON_DEMO_CHILD_H
 
-#include "daemon/loop.h"
+#include "process/loop.h"
 
 #include <sys/types.h>
 

@@ -2,9 +2,9 @@
 #ifndef ZIRCON_DEMO_TAP_H
 #define ZIRCON_DEMO_TAP_H
 
-#include "daemon/endpoint.h"
-#include "daemon/loop.h"
 #include "demo/feed.h"
+#include "link/endpoint.h"
+#include "process/loop.h"
 
 enum fault {
     FAULT_NONE,

@@ -2,8 +2,8 @@
 #include "base/clock.h"
 #include "demo/demo.h"
 #include "demo/stage.h"
-#include "ledger/spell.h"
-#include "network/network.h"
+#include "directory/network.h"
+#include "event/spell.h"
 
 #include <errno.h>
 #include <stdio.h>

@@ -2,10 +2,10 @@
 #ifndef ZIRCON_FILTER_FILTER_H
 #define ZIRCON_FILTER_FILTER_H
 
+#include "directory/network.h"
 #include "filter/capture.h"
 #include "filter/ranges.h"
 #include "filter/verdict.h"
-#include "network/network.h"
 
 #include <netinet/in.h>
 

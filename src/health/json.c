@@ -1,6 +1,6 @@
 #include "health/json.h"
 
-#include "ledger/spell.h"
+#include "event/spell.h"
 
 #include <inttypes.h>
 

@@ -2,7 +2,7 @@
 #include "sim/results.h"
 
 #include "base/utf8.h"
-#include "ledger/spell.h"
+#include "event/spell.h"
 
 #include <jansson.h>
 #include <math.h>

@@ -1,7 +1,7 @@
 /* The results in words and tables. */
 #include "sim/results.h"
 
-#include "ledger/spell.h"
+#include "event/spell.h"
 
 #include <inttypes.h>
 #include <math.h>

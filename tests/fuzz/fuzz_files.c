@@ -3,8 +3,8 @@
 
 #include "core/bytes.h"
 #include "core/identity.h"
-#include "network/keyfile.h"
-#include "network/network.h"
+#include "directory/keyfile.h"
+#include "directory/network.h"
 #include "node/node.h"
 
 #include <nettle/sha2.h>

@@ -2,7 +2,7 @@
 #include "fuzz.h"
 
 #include "base/utf8.h"
-#include "ledger/event.h"
+#include "event/event.h"
 #include "ledger/internal.h"
 #include "ledger/receipt.h"
 #include "ledger/upkeep.h"

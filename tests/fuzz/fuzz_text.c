@@ -2,9 +2,9 @@
 #include "fuzz.h"
 
 #include "base/utf8.h"
-#include "daemon/broker_url.h"
-#include "daemon/link.h"
 #include "filter/ranges.h"
+#include "link/link.h"
+#include "mqtt/broker_url.h"
 #include "text/ini.h"
 #include "text/lines.h"
 #include "text/moment.h"

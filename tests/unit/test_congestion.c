@@ -2,7 +2,7 @@
 #include "rig.h"
 
 #include "base/random.h"
-#include "daemon/congestion.h"
+#include "sender/congestion.h"
 
 enum {
     CEILING = 4000,

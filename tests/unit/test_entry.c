@@ -1,6 +1,6 @@
 /* The leaf encoding, and the dates and times of events. */
 #include "base/random.h"
-#include "ledger/spell.h"
+#include "event/spell.h"
 #include "text/moment.h"
 
 #include <jansson.h>

@@ -1,0 +1,34 @@
+/* Entries as people and programs see them. docs/events.md lists the fields. */
+#ifndef ZIRCON_EVENT_EVENT_H
+#define ZIRCON_EVENT_EVENT_H
+
+#include "ledger/entry.h"
+
+enum event_format {
+    EVENT_JSON,
+    EVENT_TEXT,
+    EVENT_CSV
+};
+
+/* Set `format`, and leave the rest zero. */
+struct event_writer {
+    enum event_format format;
+    unsigned origin_width, seq_width, path_width; /* columns of text widen, and never narrow */
+};
+
+/* JSON, unless it is not asked for and `fd` is a terminal. */
+enum event_format event_format_for(int fd, bool json);
+
+/* Adds one line, with its newline. No format lets a control character through. */
+void event_write(struct event_writer *writer, const struct entry *entry, struct buffer *out);
+
+/* Adds one JSON object, without a newline. */
+void event_json(const struct entry *entry, struct buffer *out);
+
+/* Adds the line that comes before the rows of EVENT_CSV. */
+void event_csv_header(struct buffer *out);
+
+/* Adds several lines for a person: all that the entry says, with a line for each hop. */
+void event_describe(const struct entry *entry, struct buffer *out);
+
+#endif

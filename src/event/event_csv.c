@@ -1,0 +1,108 @@
+/* Events as CSV in which a spreadsheet finds no formula. */
+#include "event/spell.h"
+
+#include "base/utf8.h"
+
+void event_csv_header(struct buffer *out)
+{
+    buffer_add_text(out, "id,received,event,kind,origin,seq,count,time,path,after,before,marks,"
+                         "data,data_base64\n");
+}
+
+static bool is_one_of(uint8_t byte, const char *set)
+{
+    return byte && strchr(set, byte);
+}
+
+/* Whether a cell that began with `text` would be a formula. A signed number is none; -E2 is one. */
+static bool starts_formula(struct bytes text)
+{
+    size_t at = 0;
+    while (at < text.size && is_one_of(text.at[at], " \""))
+        at++;
+    if (at == text.size || !is_one_of(text.at[at], "=+-@"))
+        return false;
+    if (is_one_of(text.at[at++], "=@") || (at < text.size && is_one_of(text.at[at], "eE")))
+        return true;
+    while (at < text.size && is_one_of(text.at[at], "0123456789.eE"))
+        at++;
+    return at < text.size && text.at[at] != ';';
+}
+
+/* Adds a cell and its comma. False if the cell is not exactly `text`. */
+static bool add_cell(struct buffer *out, struct bytes text)
+{
+    bool exact = true;
+    bool quoted = false;
+    for (size_t at = 0; at < text.size; at++)
+        quoted |= is_one_of(text.at[at], "\",;");
+    buffer_add(out, "\"", quoted);
+
+    for (size_t at = 0, size = 0; at < text.size; at += size) {
+        struct bytes rest = {text.at + at, text.size - at};
+        /* Where the list separator is a semicolon, spreadsheets start a cell after each. */
+        if ((!at || text.at[at - 1] == ';') && starts_formula(rest)) {
+            buffer_add_text(out, "'");
+            exact = false;
+        }
+        uint32_t character;
+        size = next_character(rest, &character);
+        if (!size || is_control(character)) {
+            buffer_add_text(out, "\xEF\xBF\xBD");
+            exact = false;
+            size += !size;
+            continue;
+        }
+        buffer_add(out, "\"", character == '"');
+        buffer_add(out, rest.at, size);
+    }
+    buffer_add_text(out, quoted ? "\"," : ",");
+    return exact;
+}
+
+static void add_path(struct buffer *out, const struct entry *entry, struct buffer *scratch)
+{
+    if (entry->type == ENTRY_READING)
+        buffer_add(scratch, entry->origin.name, entry->origin.name_size);
+    for (unsigned i = 0; i < entry->hops; i++) {
+        buffer_add_text(scratch, " ");
+        buffer_add(scratch, entry->path[i].relay.name, entry->path[i].relay.name_size);
+    }
+    add_cell(out, bytes_of(scratch));
+    scratch->size = 0;
+}
+
+/* Whatever the `data` cell cannot hold exactly is in `data_base64`. */
+static void add_data(struct buffer *out, const struct entry *entry, struct buffer *scratch)
+{
+    struct bytes data = has_data(entry) ? data_of(entry) : (struct bytes){0};
+    bool text = utf8_valid(data.at, data.size);
+    if (!add_cell(out, text ? data : (struct bytes){0}) || !text)
+        base64_add(scratch, data);
+    add_cell(out, bytes_of(scratch));
+    out->size--;
+}
+
+void event_csv(const struct entry *entry, struct buffer *out)
+{
+    bool alert = entry->type == ENTRY_ALERT;
+    uint8_t *p = put_decimal(buffer_room(out, 64), entry->index);
+    buffer_end_at(out, put_time_ms(put_literal(p, ","), entry->received_ms));
+    buffer_printf(out, ",%s,%s,", entry_type_name(entry->type),
+                  alert ? alert_kind_name(entry->kind) : "");
+    add_cell(out, name_of(&entry->origin));
+
+    p = buffer_room(out, 64);
+    p = put_literal(entry_span(entry) ? put_decimal(p, entry->seq) : p, ",");
+    p = put_literal(alert ? put_decimal(p, entry->count) : p, ",");
+    buffer_end_at(out, put_literal(entry->time ? put_time(p, entry->time) : p, ","));
+
+    struct buffer scratch = {0};
+    add_path(out, entry, &scratch);
+    add_cell(out, name_of(&entry->after));
+    add_cell(out, name_of(&entry->before));
+    add_marks(out, entry->flags, " ");
+    buffer_add_text(out, ",");
+    add_data(out, entry, &scratch);
+    buffer_free(&scratch);
+}

@@ -1,0 +1,64 @@
+/*
+ * A daemon's links: UDP sockets and serial devices behind one kind of address. A place is
+ * HOST:PORT or serial:DEVICE[:BAUD]. Datagrams are queued, and each link keeps their order.
+ */
+#ifndef ZIRCON_LINK_LINK_H
+#define ZIRCON_LINK_LINK_H
+
+#include "link/endpoint.h"
+#include "process/loop.h"
+#include "zircon/zircon.h"
+
+struct links;
+
+struct places {
+    const char *const *items;
+    size_t count;
+};
+
+struct link_settings {
+    uint64_t socket_buffer; /* bytes to ask of the kernel, each way; 0 for 4 MiB */
+    bool no_offload;        /* never let the kernel carry several datagrams as one */
+};
+
+struct link_options {
+    struct link_settings settings;
+    /* May overwrite the datagram, and may send. `now` is steady_ms(). */
+    void (*receive)(void *context, uint8_t *datagram, size_t size,
+                    const struct zircon_address *from, int64_t now);
+    void *context;
+};
+
+struct link_counters {
+    uint64_t received, sent;
+    uint64_t overflowed; /* dropped by the kernel, because the daemon was too slow */
+    uint64_t unsent;     /* the link was full, down or unplugged */
+    uint64_t garbled;    /* serial frames that were broken or too long */
+};
+
+/* Looks at the form alone. */
+bool links_check(struct places places, enum endpoint_use use, struct error *error);
+
+struct links *links_new(struct loop *loop, const struct link_options *options);
+void links_free(struct links *links);
+
+bool links_listen(struct links *links, struct places places, struct error *error);
+
+/* Prints "listening on PLACE" for each place that is listened on. */
+void links_announce(const struct links *links);
+
+/* Gives the address of a place, through a link that can reach it or else a new one. */
+bool links_reach(struct links *links, const char *place, struct zircon_address *address,
+                 struct error *error);
+
+/* Takes at most ZIRCON_MAX_DATAGRAM bytes. Flush before the loop waits. */
+void links_send(struct links *links, const struct zircon_address *to, const uint8_t *datagram,
+                size_t size);
+void links_flush(struct links *links);
+
+/* Whether a slow link has enough queued that a sender who can wait should. */
+bool links_congested(const struct links *links);
+
+struct link_counters links_counters(const struct links *links);
+
+#endif

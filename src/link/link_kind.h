@@ -1,0 +1,36 @@
+/* What link.c needs from each kind of link. */
+#ifndef ZIRCON_LINK_LINK_KIND_H
+#define ZIRCON_LINK_LINK_KIND_H
+
+#include "link/link.h"
+
+/* The first byte of an address is its link's number, from 1. The rest is the link's own. */
+struct link {
+    const struct link_kind *kind;
+    const struct link_options *options;
+    uint8_t number;
+    bool listened, congested;
+    const char *name;
+    struct link_counters counters;
+};
+
+struct link_kind {
+    void (*send)(struct link *link, const struct zircon_address *to, const uint8_t *datagram,
+                 size_t size);
+    void (*flush)(struct link *link);
+    uint64_t (*overflowed)(const struct link *link); /* optional */
+    void (*close)(struct link *link);
+};
+
+struct link *udp_open(struct loop *loop, const struct link_options *options, union endpoint local,
+                      struct error *error);
+/* False if `link` is not a socket that can reach `remote`. */
+bool udp_address(const struct link *link, const union endpoint *remote,
+                 struct zircon_address *address);
+
+/* `place` is DEVICE[:BAUD]. */
+bool serial_check(const char *place, struct error *error);
+struct link *serial_open(struct loop *loop, const struct link_options *options, const char *place,
+                         struct error *error);
+
+#endif

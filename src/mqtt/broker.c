@@ -1,0 +1,303 @@
+#include "mqtt/broker.h"
+
+#include "base/clock.h"
+#include "process/secret.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <mosquitto.h>
+#include <netinet/in.h>
+#include <netinet/tcp.h>
+#include <nettle/macros.h>
+#include <nettle/sha2.h>
+#include <poll.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/eventfd.h>
+#include <unistd.h>
+
+enum {
+    KEEPALIVE_S = 30,
+    ANSWER_MS = 10000,
+    FIRST_RETRY_MS = 250,
+    LAST_RETRY_MS = 8000,
+};
+
+/* ---- Settings ---- */
+
+static bool take_file(char **copy, const char *path, const char *option, bool tls,
+                      struct error *error)
+{
+    if (!path)
+        return true;
+    if (!tls)
+        return fail_input(error, "%s is for TLS; start the --mqtt URL with mqtts://", option);
+    if (access(path, R_OK) != 0)
+        return fail_input(error, "%s: cannot read %s: %s", option, path, strerror(errno));
+    *copy = duplicate(path);
+    return true;
+}
+
+bool broker_open(struct broker *broker, const struct mqtt_settings *settings, struct error *error)
+{
+    *broker = (struct broker){.wake = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK)};
+    mosquitto_lib_init();
+    if (broker->wake < 0)
+        return fail(error, "cannot start MQTT: %s", strerror(errno));
+    if (!broker_url_parse(&broker->url, settings->url, error) ||
+        !secret_read(&broker->password, settings->password_file, "ZIRCON_MQTT_PASSWORD", error))
+        return false;
+    if (broker->password && !broker->url.user)
+        return fail_input(error, "an MQTT password needs a user, as in mqtts://USER@HOST");
+    if (!settings->cert_file != !settings->key_file)
+        return fail_input(error, "--mqtt-cert-file and --mqtt-key-file go together; give both");
+    bool tls = broker->url.tls;
+    return take_file(&broker->ca_file, settings->ca_file, "--mqtt-ca-file", tls, error) &&
+           take_file(&broker->cert_file, settings->cert_file, "--mqtt-cert-file", tls, error) &&
+           take_file(&broker->key_file, settings->key_file, "--mqtt-key-file", tls, error);
+}
+
+void broker_close(struct broker *broker)
+{
+    if (broker->client) {
+        mosquitto_disconnect(broker->client);
+        mosquitto_destroy(broker->client);
+    }
+    mosquitto_lib_cleanup();
+    if (broker->wake >= 0)
+        close(broker->wake);
+    broker_url_free(&broker->url);
+    secret_free(broker->password);
+    free(broker->ca_file);
+    free(broker->cert_file);
+    free(broker->key_file);
+}
+
+bool broker_check(bool (*open)(struct broker *, const struct mqtt_settings *, struct error *),
+                  const struct mqtt_settings *settings, struct error *error)
+{
+    if (!settings->url)
+        return true;
+    struct broker broker;
+    bool valid = open(&broker, settings, error);
+    broker_close(&broker);
+    return valid;
+}
+
+void broker_set_id(struct broker *broker, const char *first, const char *second)
+{
+    struct sha256_ctx hash;
+    uint8_t digest[8];
+    sha256_init(&hash);
+    sha256_update(&hash, strlen(first) + 1, (const uint8_t *)first);
+    sha256_update(&hash, strlen(second), (const uint8_t *)second);
+    sha256_digest(&hash, sizeof digest, digest);
+    (void)snprintf(broker->client_id, sizeof broker->client_id, "zircon%016" PRIx64,
+                   (uint64_t)READ_UINT64(digest));
+}
+
+/* ---- Callbacks ---- */
+
+/* The first cause is the root one. */
+static void note_cause(struct broker *broker, const char *cause)
+{
+    if (*broker->cause)
+        return;
+    size_t size = strlen(cause);
+    size -= size && cause[size - 1] == '.';
+    (void)snprintf(broker->cause, sizeof broker->cause, "%.*s", (int)size, cause);
+}
+
+static bool succeeded(struct broker *broker, int status)
+{
+    if (status == MOSQ_ERR_CONN_LOST && !broker->accepted && !broker->url.tls)
+        note_cause(broker, "it hung up; if that port is for TLS, use mqtts://");
+    if (status != MOSQ_ERR_SUCCESS)
+        note_cause(broker, mosquitto_strerror(status));
+    return status == MOSQ_ERR_SUCCESS;
+}
+
+/* What TLS objects to shows only in the library's log. */
+static void on_log(struct mosquitto *client, void *broker, int level, const char *text)
+{
+    (void)client;
+    if (level == MOSQ_LOG_ERR)
+        note_cause(broker, text);
+}
+
+static void on_connect(struct mosquitto *client, void *context, int code)
+{
+    (void)client;
+    struct broker *broker = context;
+    broker->accepted = code == 0;
+    if (!broker->accepted)
+        note_cause(broker, mosquitto_connack_string(code));
+}
+
+static void on_publish(struct mosquitto *client, void *context, int message_id)
+{
+    (void)client;
+    struct broker *broker = context;
+    if (broker->acknowledged)
+        broker->acknowledged(broker->context, message_id);
+}
+
+static void on_subscribe(struct mosquitto *client, void *context, int message_id, int count,
+                         const int *granted)
+{
+    (void)client, (void)message_id;
+    struct broker *broker = context;
+    if (broker->subscribed)
+        broker->subscribed(broker->context, count == 1 && granted[0] <= 2);
+}
+
+static void on_message(struct mosquitto *client, void *context,
+                       const struct mosquitto_message *message)
+{
+    (void)client;
+    struct broker *broker = context;
+    if (broker->received)
+        broker->received(broker->context, message);
+}
+
+/* Otherwise OpenSSL would stop the daemon to ask at the terminal. */
+static int no_passphrase(char *buffer, int size, int writing, void *context)
+{
+    (void)writing, (void)context;
+    memset(buffer, 0, (size_t)size);
+    return 0;
+}
+
+/* ---- Connecting ---- */
+
+static bool set_up_tls(struct broker *broker)
+{
+    struct mosquitto *client = broker->client;
+    if (!broker->ca_file &&
+        !succeeded(broker, mosquitto_int_option(client, MOSQ_OPT_TLS_USE_OS_CERTS, 1)))
+        return false;
+    if (!broker->ca_file && !broker->cert_file)
+        return true;
+    /* The library takes a client certificate only together with a file or folder of its own. */
+    const char *folder = broker->ca_file ? NULL : "/etc/ssl/certs";
+    return succeeded(broker, mosquitto_tls_set(client, broker->ca_file, folder, broker->cert_file,
+                                               broker->key_file, no_passphrase));
+}
+
+/* A new client each time: one that is reused after a failed TLS set-up may skip verification. */
+static bool set_up_client(struct broker *broker)
+{
+    struct mosquitto *client = mosquitto_new(broker->client_id, !broker->keep_session, broker);
+    broker->client = client;
+    if (!client)
+        return succeeded(broker, MOSQ_ERR_ERRNO);
+    mosquitto_log_callback_set(client, on_log);
+    mosquitto_connect_callback_set(client, on_connect);
+    mosquitto_publish_callback_set(client, on_publish);
+    mosquitto_subscribe_callback_set(client, on_subscribe);
+    mosquitto_message_callback_set(client, on_message);
+    mosquitto_max_inflight_messages_set(client, BROKER_IN_FLIGHT);
+    mosquitto_int_option(client, MOSQ_OPT_TCP_NODELAY, 1);
+    if (broker->will &&
+        !succeeded(broker, mosquitto_will_set(client, broker->will_topic, (int)strlen(broker->will),
+                                              broker->will, 1, true)))
+        return false;
+    if (broker->url.user &&
+        !succeeded(broker, mosquitto_username_pw_set(client, broker->url.user, broker->password)))
+        return false;
+    return !broker->url.tls || set_up_tls(broker);
+}
+
+static bool serve(struct broker *broker, int ms)
+{
+    struct pollfd waits[] = {
+        {.fd = mosquitto_socket(broker->client),
+         .events = mosquitto_want_write(broker->client) ? POLLIN | POLLOUT : POLLIN},
+        {.fd = broker->wake, .events = POLLIN},
+    };
+    eventfd_t wakes = 0;
+    if (poll(waits, COUNT_OF(waits), waits[0].fd < 0 ? 0 : ms) > 0 && waits[1].revents)
+        (void)eventfd_read(broker->wake, &wakes);
+    return succeeded(broker, mosquitto_loop(broker->client, 0, 1));
+}
+
+static bool try_to_connect(struct broker *broker)
+{
+    broker->accepted = false;
+    if (!set_up_client(broker) ||
+        !succeeded(broker, mosquitto_connect(broker->client, broker->url.host, broker->url.port,
+                                             KEEPALIVE_S)))
+        return false;
+    int64_t deadline = steady_ms() + ANSWER_MS;
+    while (!broker->accepted && !*broker->cause && serve(broker, 100) && !broker->stopping)
+        if (steady_ms() > deadline)
+            note_cause(broker, "it does not answer");
+    return broker->accepted;
+}
+
+static void give_up(struct broker *broker, const char *what)
+{
+    mosquitto_destroy(broker->client);
+    broker->client = NULL;
+    if (!broker->stopping && strcmp(broker->cause, broker->cause_said) != 0)
+        say("%s the MQTT broker at %s (%s); trying again", what, broker->url.name, broker->cause);
+    memcpy(broker->cause_said, broker->cause, sizeof broker->cause);
+    *broker->cause = '\0';
+    broker->retry_ms = broker->retry_ms ? 2 * broker->retry_ms : FIRST_RETRY_MS;
+    if (broker->retry_ms > LAST_RETRY_MS)
+        broker->retry_ms = LAST_RETRY_MS;
+}
+
+bool broker_connect(struct broker *broker)
+{
+    while (broker_pause(broker, -1, broker->retry_ms)) {
+        if (try_to_connect(broker)) {
+            say("connected to the MQTT broker at %s", broker->url.name);
+            *broker->cause = *broker->cause_said = '\0';
+            broker->retry_ms = FIRST_RETRY_MS;
+            return true;
+        }
+        give_up(broker, "cannot connect to");
+    }
+    return false;
+}
+
+bool broker_wait(struct broker *broker, int ms)
+{
+    if (serve(broker, ms))
+        return true;
+    give_up(broker, "lost");
+    return false;
+}
+
+void broker_hurry(struct broker *broker)
+{
+    (void)setsockopt(mosquitto_socket(broker->client), IPPROTO_TCP, TCP_QUICKACK, &(int){1},
+                     sizeof(int));
+}
+
+bool broker_pause(struct broker *broker, int descriptor, int ms)
+{
+    struct pollfd waits[] = {{.fd = descriptor, .events = POLLOUT},
+                             {.fd = broker->wake, .events = POLLIN}};
+    int64_t deadline = steady_ms() + ms;
+    for (int64_t left = ms; left > 0 && !broker->stopping && !waits[0].revents;
+         left = deadline - steady_ms()) {
+        eventfd_t wakes = 0;
+        if (poll(waits, COUNT_OF(waits), (int)left) > 0 && waits[1].revents)
+            (void)eventfd_read(broker->wake, &wakes);
+    }
+    return !broker->stopping;
+}
+
+void broker_wake(struct broker *broker)
+{
+    (void)eventfd_write(broker->wake, 1);
+}
+
+void broker_stop(struct broker *broker)
+{
+    broker->stopping = true;
+    broker_wake(broker);
+}

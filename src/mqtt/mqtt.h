@@ -1,0 +1,60 @@
+/* MQTT in both directions, each on a thread of its own that reconnects by itself. */
+#ifndef ZIRCON_MQTT_MQTT_H
+#define ZIRCON_MQTT_MQTT_H
+
+#include "directory/network.h"
+
+/* The strings must outlive whatever is started with them. All but `url` may be NULL. */
+struct mqtt_settings {
+    const char *url;           /* mqtt[s]://[USER@]HOST[:PORT], and /TOPIC for a subscriber */
+    const char *prefix;        /* of a publisher's topics; "zircon" */
+    const char *password_file; /* or else $ZIRCON_MQTT_PASSWORD */
+    const char *ca_file;       /* or else the system's authorities */
+    const char *cert_file, *key_file;
+};
+
+/* ---- The gateway's events, from a durable position in the log ---- */
+
+struct publisher;
+
+/* Vets the settings and the files that they name, without connecting. True if `url` is NULL. */
+bool publisher_check(const struct mqtt_settings *settings, struct error *error);
+
+/* Succeeds while the broker is away. Start it before the gateway's first commit. */
+struct publisher *publisher_start(const struct mqtt_settings *settings,
+                                  const struct network *network, struct error *error);
+
+/* After a commit that made the log longer. Never blocks. Does nothing for NULL. */
+void publisher_wake(struct publisher *publisher);
+
+/* After the last commit. Takes three seconds at most; the rest goes out at the next start. */
+void publisher_stop(struct publisher *publisher);
+
+struct publisher_status {
+    bool connected;
+    uint64_t published; /* events that the broker has acknowledged */
+    uint64_t position;  /* it has everything before this index of the log */
+};
+
+/* From any thread. */
+struct publisher_status publisher_status(struct publisher *publisher);
+
+/* ---- Readings from a topic ---- */
+
+struct subscriber;
+
+bool subscriber_check(const struct mqtt_settings *settings, struct error *error);
+
+/* `name` is the source's: the broker keeps its messages under it while it is away. */
+struct subscriber *subscriber_start(const struct mqtt_settings *settings, const char *name,
+                                    struct error *error);
+
+/*
+ * A non-blocking datagram socket: each recv() gives one message of at most ZIRCON_MAX_READING
+ * bytes. While it is not read, messages wait at the broker.
+ */
+int subscriber_socket(const struct subscriber *subscriber);
+
+void subscriber_stop(struct subscriber *subscriber);
+
+#endif

@@ -1,0 +1,345 @@
+/*
+ * Events leave the log a batch at a time. The saved position moves only past what the broker has
+ * acknowledged, so an outage or a crash can repeat events, but not skip one.
+ */
+#include "base/clock.h"
+#include "event/event.h"
+#include "mqtt/broker.h"
+#include "process/background.h"
+
+#include <inttypes.h>
+#include <mosquitto.h>
+#include <stdlib.h>
+#include <string.h>
+
+#define CURSOR "mqtt" /* holds the position plus 1, since 0 means "never saved" */
+
+enum {
+    BATCH = 1024,
+    SCAN_LIMIT = 65536, /* entries, most of which may be another gateway's */
+    CHORE_MS = 1000,    /* between checkpoints, and between saves of the position */
+    IDLE_MS = 5000,     /* often enough to keep the connection alive */
+    DRAIN_MS = 1500,
+    MAX_PREFIX = 256,
+};
+
+struct message {
+    uint64_t index;
+    size_t topic_at, payload_at, payload_size; /* in the batch's text */
+    int id;
+    bool acknowledged;
+};
+
+struct publisher {
+    struct broker broker;
+    pthread_t thread;
+    struct ledger *ledger;
+    uint32_t gateway;
+    char *prefix;
+    struct buffer status_topic, checkpoint_topic;
+
+    struct message batch[BATCH];
+    struct buffer text;
+    size_t count, sent, acknowledged;
+    uint64_t scanned; /* the batch covers the log up to here */
+
+    uint64_t saved, checkpointed; /* positions */
+    int checkpoint_id;            /* of one that is not yet acknowledged */
+    int64_t chores_due_ms;
+    bool ledger_failing;
+
+    atomic_bool behind; /* the log may have grown past `scanned` */
+    atomic_bool connected;
+    _Atomic uint64_t published, position;
+};
+
+/* ---- From the ledger ---- */
+
+static bool check_ledger(struct publisher *publisher, bool worked, const struct error *error)
+{
+    if (!worked && !publisher->ledger_failing)
+        say("MQTT waits for the ledger: %s", error->text);
+    publisher->ledger_failing = !worked;
+    return worked;
+}
+
+static bool take_entry(void *context, const struct entry *entry)
+{
+    struct publisher *publisher = context;
+    struct buffer *text = &publisher->text;
+    publisher->scanned = entry->index + 1;
+    if (entry->gateway != publisher->gateway ||
+        (entry->type != ENTRY_READING && entry->type != ENTRY_ALERT))
+        return true;
+
+    struct message *message = &publisher->batch[publisher->count++];
+    *message = (struct message){.index = entry->index, .topic_at = text->size};
+    if (entry->type == ENTRY_READING)
+        buffer_printf(text, "%s/%.*s/reading", publisher->prefix, entry->origin.name_size,
+                      entry->origin.name);
+    else
+        buffer_printf(text, "%s/alerts", publisher->prefix);
+    message->payload_at = ++text->size; /* past the topic's NUL */
+    event_json(entry, text);
+    message->payload_size = text->size - message->payload_at;
+    return publisher->count < BATCH;
+}
+
+static void load_batch(struct publisher *publisher)
+{
+    publisher->count = publisher->sent = publisher->acknowledged = publisher->text.size = 0;
+    publisher->behind = false;
+    struct ledger_head head;
+    struct error error;
+    bool worked = ledger_head(publisher->ledger, &head, &error);
+    if (worked && publisher->scanned < head.size) {
+        uint64_t limit = publisher->scanned + SCAN_LIMIT;
+        uint64_t end = head.size < limit ? head.size : limit;
+        worked =
+            ledger_scan(publisher->ledger, publisher->scanned, end, take_entry, publisher, &error);
+        if (worked && publisher->count < BATCH)
+            publisher->scanned = end; /* past any that were pruned */
+    }
+    if (!check_ledger(publisher, worked, &error) || publisher->scanned < head.size)
+        publisher->behind = true;
+}
+
+static void save_position(struct publisher *publisher)
+{
+    struct error error;
+    uint64_t position = publisher->position;
+    if (position != publisher->saved &&
+        check_ledger(publisher, ledger_save_cursor(publisher->ledger, CURSOR, position + 1, &error),
+                     &error))
+        publisher->saved = position;
+}
+
+/* ---- To the broker ---- */
+
+static void on_acknowledged(void *context, int id)
+{
+    struct publisher *publisher = context;
+    if (id == publisher->checkpoint_id)
+        publisher->checkpoint_id = 0;
+    for (size_t i = publisher->acknowledged; i < publisher->sent; i++) {
+        if (publisher->batch[i].id == id) {
+            publisher->batch[i].acknowledged = true;
+            break;
+        }
+    }
+    for (; publisher->acknowledged < publisher->sent &&
+           publisher->batch[publisher->acknowledged].acknowledged;
+         publisher->acknowledged++)
+        publisher->published++;
+}
+
+/* A failure shows in the next broker_wait(). */
+static int publish(struct publisher *publisher, const uint8_t *topic, const void *payload,
+                   size_t size, bool retain)
+{
+    int id = 0;
+    mosquitto_publish(publisher->broker.client, &id, (const char *)topic, (int)size, payload, 1,
+                      retain);
+    return id;
+}
+
+static void publish_status(struct publisher *publisher, const char *status)
+{
+    publish(publisher, publisher->status_topic.bytes, status, strlen(status), true);
+}
+
+static void publish_checkpoint(struct publisher *publisher)
+{
+    struct buffer note = {0};
+    struct error error;
+    if (check_ledger(publisher, ledger_checkpoint(publisher->ledger, &note, &error), &error)) {
+        publisher->checkpointed = publisher->position;
+        publisher->checkpoint_id =
+            publish(publisher, publisher->checkpoint_topic.bytes, note.bytes, note.size, true);
+    }
+    buffer_free(&note);
+}
+
+static void publish_events(struct publisher *publisher)
+{
+    if (publisher->acknowledged == publisher->count && publisher->behind)
+        load_batch(publisher);
+    /* Room is kept for the status and a checkpoint. */
+    while (publisher->sent < publisher->count &&
+           publisher->sent - publisher->acknowledged < BROKER_IN_FLIGHT - 2) {
+        struct message *message = &publisher->batch[publisher->sent++];
+        const uint8_t *text = publisher->text.bytes;
+        message->id = publish(publisher, text + message->topic_at, text + message->payload_at,
+                              message->payload_size, false);
+    }
+    bool done = publisher->acknowledged == publisher->count;
+    if (!done && publisher->sent == publisher->count)
+        broker_hurry(&publisher->broker);
+    publisher->position =
+        done ? publisher->scanned : publisher->batch[publisher->acknowledged].index;
+}
+
+/* Returns how long the next turn can wait. */
+static int take_turn(struct publisher *publisher)
+{
+    publish_events(publisher);
+    uint64_t position = publisher->position;
+    bool chores = position != publisher->saved || position != publisher->checkpointed;
+    if (chores && steady_ms() >= publisher->chores_due_ms) {
+        if (position != publisher->checkpointed && !publisher->checkpoint_id)
+            publish_checkpoint(publisher);
+        save_position(publisher);
+        publisher->chores_due_ms = steady_ms() + CHORE_MS;
+    }
+    if (publisher->acknowledged == publisher->count && publisher->behind)
+        return publisher->ledger_failing ? CHORE_MS : 0;
+    return chores ? CHORE_MS / 4 : IDLE_MS;
+}
+
+/* Sends what can be sent in a moment, and then the last checkpoint. */
+static void drain(struct publisher *publisher)
+{
+    int64_t deadline = steady_ms() + DRAIN_MS;
+    publisher->behind = true;
+    for (;;) {
+        publish_events(publisher);
+        bool done = publisher->acknowledged == publisher->count && !publisher->behind;
+        if (done || steady_ms() > deadline)
+            break;
+        if (!broker_wait(&publisher->broker, 20))
+            return;
+    }
+    publish_status(publisher, publisher->broker.will);
+    publish_checkpoint(publisher);
+    deadline = steady_ms() + DRAIN_MS / 3;
+    while (publisher->checkpoint_id && steady_ms() < deadline &&
+           broker_wait(&publisher->broker, 20))
+        continue;
+}
+
+static void serve_connection(struct publisher *publisher)
+{
+    publisher->sent = publisher->acknowledged;
+    publisher->checkpointed = UINT64_MAX;
+    publisher->checkpoint_id = 0;
+    publish_status(publisher, "online");
+    while (!publisher->broker.stopping)
+        if (!broker_wait(&publisher->broker, take_turn(publisher)))
+            return;
+    drain(publisher);
+}
+
+static void *run(void *context)
+{
+    struct publisher *publisher = context;
+    background_give_way();
+    while (broker_connect(&publisher->broker)) {
+        publisher->connected = true;
+        serve_connection(publisher);
+        publisher->connected = false;
+        save_position(publisher);
+    }
+    return NULL;
+}
+
+/* ---- Starting and stopping ---- */
+
+static bool open_broker(struct broker *broker, const struct mqtt_settings *settings,
+                        struct error *error)
+{
+    if (!broker_open(broker, settings, error))
+        return false;
+    if (broker->url.topic)
+        return fail_input(error, "a gateway's --mqtt takes no topic; use --mqtt-prefix");
+    const char *prefix = settings->prefix;
+    size_t size = prefix ? strlen(prefix) : 0;
+    if (prefix && (!size || size > MAX_PREFIX || prefix[size - 1] == '/' || *prefix == '$' ||
+                   mosquitto_pub_topic_check(prefix) || mosquitto_validate_utf8(prefix, (int)size)))
+        return fail_input(error,
+                          "--mqtt-prefix takes a topic such as site/zircon, of 1 to %d bytes, "
+                          "without + or #, a leading $ or a final /",
+                          MAX_PREFIX);
+    return true;
+}
+
+bool publisher_check(const struct mqtt_settings *settings, struct error *error)
+{
+    return broker_check(open_broker, settings, error);
+}
+
+/* The first time, that is the end of the log: a broker is not sent years of history. */
+static bool find_position(struct publisher *publisher, struct error *error)
+{
+    struct ledger_head head;
+    uint64_t cursor = 0;
+    if (!ledger_head(publisher->ledger, &head, error) ||
+        !ledger_cursor(publisher->ledger, CURSOR, &cursor, error))
+        return false;
+    publisher->position = publisher->scanned = publisher->saved = cursor ? cursor - 1 : head.size;
+    publisher->behind = true;
+    return cursor || ledger_save_cursor(publisher->ledger, CURSOR, head.size + 1, error);
+}
+
+static bool start(struct publisher *publisher, const struct network *network, struct error *error)
+{
+    publisher->gateway = network->gateway;
+    buffer_printf(&publisher->checkpoint_topic, "%s/checkpoint", publisher->prefix);
+    buffer_printf(&publisher->status_topic, "%s/status", publisher->prefix);
+    if (network->gateway != GATEWAY_ID)
+        buffer_printf(&publisher->status_topic, "/%" PRIu32, network->gateway);
+
+    struct broker *broker = &publisher->broker;
+    broker->will_topic = (const char *)publisher->status_topic.bytes;
+    broker->will = "offline";
+    broker->acknowledged = on_acknowledged;
+    broker->context = publisher;
+    broker_set_id(broker, network->verifier_key, broker->will_topic);
+
+    publisher->ledger = network_ledger(network, error);
+    return publisher->ledger && find_position(publisher, error) &&
+           background_start(&publisher->thread, run, publisher, error);
+}
+
+static void release(struct publisher *publisher)
+{
+    broker_close(&publisher->broker);
+    if (publisher->ledger)
+        ledger_close(publisher->ledger);
+    buffer_free(&publisher->status_topic);
+    buffer_free(&publisher->checkpoint_topic);
+    buffer_free(&publisher->text);
+    free(publisher->prefix);
+    free(publisher);
+}
+
+struct publisher *publisher_start(const struct mqtt_settings *settings,
+                                  const struct network *network, struct error *error)
+{
+    struct publisher *publisher = allocate(1, sizeof *publisher);
+    publisher->prefix = duplicate(settings->prefix ? settings->prefix : "zircon");
+    if (open_broker(&publisher->broker, settings, error) && start(publisher, network, error))
+        return publisher;
+    release(publisher);
+    return NULL;
+}
+
+void publisher_wake(struct publisher *publisher)
+{
+    if (publisher && !atomic_exchange(&publisher->behind, true))
+        broker_wake(&publisher->broker);
+}
+
+void publisher_stop(struct publisher *publisher)
+{
+    if (!publisher)
+        return;
+    broker_stop(&publisher->broker);
+    if (background_join(publisher->thread))
+        release(publisher);
+}
+
+struct publisher_status publisher_status(struct publisher *publisher)
+{
+    return (struct publisher_status){publisher->connected, publisher->published,
+                                     publisher->position};
+}

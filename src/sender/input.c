@@ -1,0 +1,293 @@
+#include "sender/input.h"
+
+#include "link/endpoint.h"
+#include "text/lines.h"
+
+#include <errno.h>
+#include <event2/event.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <nettle/base16.h>
+#include <nettle/base64.h>
+#include <poll.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+enum {
+    MAX_CODED_LINE = 4 * ZIRCON_MAX_READING, /* hex, with spaces */
+    PORT_BUFFER = 4 << 20,
+};
+
+struct input {
+    const char *name;
+    enum input_format format;
+    int fd;
+    struct event *readable;
+    struct lines *lines;
+    struct subscriber *subscriber;
+    off_t file_size;
+
+    struct input_status status;
+    bool ready;
+    struct reading reading;
+    uint8_t bytes[MAX_CODED_LINE];
+};
+
+bool input_check(const struct input_settings *settings, struct error *error)
+{
+    bool endless = settings->udp || settings->mqtt.url;
+    if (!!settings->path + !!settings->udp + !!settings->mqtt.url > 1)
+        return fail_input(error, "take readings from one place: a file, --udp or --mqtt");
+    if (endless && (settings->format != INPUT_TEXT || settings->encoding))
+        return fail_input(error, "--format and --encoding are for files; "
+                                 "a datagram or message is sent as it is");
+    if (settings->format == INPUT_RAW && settings->encoding)
+        return fail_input(error, "--format raw sends bytes as they are; leave out --encoding");
+    if (settings->udp)
+        return endpoint_check(settings->udp, ENDPOINT_LOCAL, error);
+    return !settings->mqtt.url || subscriber_check(&settings->mqtt, error);
+}
+
+/* ---- Opening ---- */
+
+static bool open_file(struct input *input, const struct input_settings *settings,
+                      struct error *error)
+{
+    bool standard = !settings->path || strcmp(settings->path, "-") == 0;
+    input->name = standard ? "standard input" : settings->path;
+    input->fd = standard ? dup(STDIN_FILENO) : open(input->name, O_RDONLY | O_NONBLOCK | O_NOCTTY);
+    struct stat file;
+    if (input->fd < 0 || fstat(input->fd, &file) != 0)
+        return fail_input(error, "cannot read %s: %s", input->name, strerror(errno));
+    if (S_ISDIR(file.st_mode))
+        return fail_input(error, "%s is a directory; name a file of readings", input->name);
+    input->file_size = S_ISREG(file.st_mode) ? file.st_size : 0;
+    if (input->format == INPUT_RAW)
+        return true;
+
+    bool text = input->format == INPUT_TEXT;
+    struct lines_options options = {.name = input->name,
+                                    .encoding = settings->encoding,
+                                    .max_size = text ? ZIRCON_MAX_READING : MAX_CODED_LINE,
+                                    .warn_not_utf8 = text};
+    input->lines = lines_new(&options, error);
+    return input->lines != NULL;
+}
+
+static bool open_port(struct input *input, const char *place, struct error *error)
+{
+    union endpoint local;
+    if (!endpoint_resolve(&local, place, ENDPOINT_LOCAL, error))
+        return false;
+    input->fd = endpoint_bind(&local, SOCK_DGRAM, error);
+    if (input->fd < 0)
+        return false;
+    (void)setsockopt(input->fd, SOL_SOCKET, SO_RCVBUF, &(int){PORT_BUFFER}, sizeof(int));
+
+    char name[ENDPOINT_NAME_SIZE];
+    endpoint_name(&local, name);
+    if (!endpoint_is_loopback(&local))
+        say("whoever can reach %s can send readings in this node's name", name);
+    (void)fprintf(stderr, "listening on %s\n", name);
+    input->name = "the UDP port";
+    return true;
+}
+
+static bool open_topic(struct input *input, const struct mqtt_settings *settings, const char *node,
+                       struct error *error)
+{
+    input->name = "the MQTT topic";
+    input->subscriber = subscriber_start(settings, node, error);
+    if (input->subscriber)
+        input->fd = subscriber_socket(input->subscriber);
+    return input->subscriber != NULL;
+}
+
+static void on_readable(evutil_socket_t fd, short what, void *context)
+{
+    (void)fd, (void)what, (void)context;
+}
+
+struct input *input_open(const struct input_settings *settings, const char *node, struct loop *loop,
+                         struct error *error)
+{
+    struct input *input = allocate(1, sizeof *input);
+    input->fd = -1;
+    input->format = settings->format;
+    input->status.endless = settings->udp || settings->mqtt.url;
+    bool opened = settings->udp        ? open_port(input, settings->udp, error)
+                  : settings->mqtt.url ? open_topic(input, &settings->mqtt, node, error)
+                                       : open_file(input, settings, error);
+    if (!opened) {
+        input_close(input);
+        return NULL;
+    }
+    input->readable = event_new(loop_base(loop), input->fd, EV_READ, on_readable, NULL);
+    return input;
+}
+
+void input_close(struct input *input)
+{
+    if (!input)
+        return;
+    if (input->readable)
+        event_free(input->readable);
+    if (input->subscriber)
+        subscriber_stop(input->subscriber);
+    else if (input->fd >= 0)
+        close(input->fd);
+    if (input->lines)
+        lines_free(input->lines);
+    free(input);
+}
+
+/* ---- Reading ---- */
+
+/* Standard input may be shared with a shell, so it is asked instead of being made non-blocking. */
+static bool can_read(struct input *input)
+{
+    if (poll(&(struct pollfd){.fd = input->fd, .events = POLLIN}, 1, 0) > 0)
+        return true;
+    event_add(input->readable, NULL);
+    return false;
+}
+
+static void offer(struct input *input, const void *bytes, size_t size, uint64_t line)
+{
+    input->reading = (struct reading){bytes, size, line};
+    input->ready = true;
+}
+
+static void refuse(struct input *input, const struct error *error)
+{
+    say("%s", error->text);
+    input->status.refused++;
+}
+
+static void break_off(struct input *input, const struct error *error)
+{
+    say("%s", error->text);
+    input->status.ended = input->status.failed = true;
+}
+
+static bool decode(struct input *input, const struct line *line, size_t *size)
+{
+    if (input->format == INPUT_HEX) {
+        struct base16_decode_ctx hex;
+        base16_decode_init(&hex);
+        return base16_decode_update(&hex, size, input->bytes, line->size, line->text) &&
+               base16_decode_final(&hex);
+    }
+    struct base64_decode_ctx base64;
+    base64_decode_init(&base64);
+    return base64_decode_update(&base64, size, input->bytes, line->size, line->text) &&
+           base64_decode_final(&base64);
+}
+
+static bool take_line(struct input *input, const struct line *line, struct error *error)
+{
+    size_t size = line->size;
+    if (line->fault != LINE_OK)
+        return lines_refuse(input->lines, line, error);
+    if (input->format != INPUT_TEXT && !decode(input, line, &size))
+        return fail_input(error, "%s, line %" PRIu64 ": this is not %s", input->name, line->number,
+                          input->format == INPUT_HEX ? "pairs of hex digits" : "padded base64");
+    if (size > ZIRCON_MAX_READING)
+        return fail_input(error, "%s, line %" PRIu64 ": %zu bytes, and a reading has at most %d",
+                          input->name, line->number, size, ZIRCON_MAX_READING);
+    offer(input, input->format == INPUT_TEXT ? (void *)line->text : input->bytes, size,
+          line->number);
+    return true;
+}
+
+/* Each of these makes one step, and returns false if it must wait. */
+
+static bool step_lines(struct input *input)
+{
+    struct error error;
+    struct line line;
+    if (lines_next(input->lines, &line)) {
+        if (!take_line(input, &line, &error))
+            refuse(input, &error);
+    } else if (lines_done(input->lines)) {
+        input->status.ended = true;
+    } else if (!can_read(input)) {
+        return false;
+    } else if (!lines_read(input->lines, input->fd, &error)) {
+        break_off(input, &error);
+    }
+    return true;
+}
+
+static bool step_raw(struct input *input)
+{
+    struct error error;
+    struct reading *whole = &input->reading;
+    if (whole->line) {
+        input->status.ended = true;
+        return true;
+    }
+    if (!can_read(input))
+        return false;
+
+    ssize_t count = read(input->fd, input->bytes + whole->size, sizeof input->bytes - whole->size);
+    if (count < 0 && errno != EAGAIN && errno != EINTR) {
+        error_set(&error, false, "cannot read %s: %s", input->name, strerror(errno));
+        break_off(input, &error);
+    } else if (count > 0 && (whole->size += (size_t)count) > ZIRCON_MAX_READING) {
+        error_set(&error, true, "%s is longer than the %d bytes that a reading may have",
+                  input->name, ZIRCON_MAX_READING);
+        refuse(input, &error);
+        input->status.ended = true;
+    } else if (count == 0) {
+        offer(input, input->bytes, whole->size, 1);
+        input->ready = whole->size > 0;
+    }
+    return true;
+}
+
+static bool step_datagrams(struct input *input)
+{
+    ssize_t size = recv(input->fd, input->bytes, sizeof input->bytes, MSG_TRUNC);
+    if (size < 0) {
+        event_add(input->readable, NULL);
+        return false;
+    }
+    input->reading.line++;
+    if (size > ZIRCON_MAX_READING) {
+        struct error error;
+        error_set(&error, true, "message %" PRIu64 ": %zd bytes, and a reading has at most %d",
+                  input->reading.line, size, ZIRCON_MAX_READING);
+        refuse(input, &error);
+    } else if (size > 0) {
+        offer(input, input->bytes, (size_t)size, input->reading.line);
+    }
+    return true;
+}
+
+const struct reading *input_peek(struct input *input)
+{
+    bool (*step)(struct input *) = input->status.endless ? step_datagrams
+                                   : input->lines        ? step_lines
+                                                         : step_raw;
+    while (!input->ready && !input->status.ended && step(input))
+        continue;
+    return input->ready ? &input->reading : NULL;
+}
+
+void input_advance(struct input *input)
+{
+    input->ready = false;
+}
+
+struct input_status input_status(const struct input *input)
+{
+    struct input_status status = input->status;
+    status.share = -1;
+    if (input->lines && input->file_size)
+        status.share = (double)lines_fed(input->lines) / (double)input->file_size;
+    return status;
+}

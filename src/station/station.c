@@ -1,0 +1,152 @@
+#include "station/station.h"
+
+#include "base/clock.h"
+#include "directory/network.h"
+
+static bool read_state(void *context, unsigned copy, uint8_t state[ZIRCON_STATE_SIZE])
+{
+    struct station *station = context;
+    return keyfile_read_state(&station->keyfile, copy, state);
+}
+
+static bool write_state(void *context, unsigned copy, const uint8_t state[ZIRCON_STATE_SIZE])
+{
+    struct station *station = context;
+    /* The route can work on what is queued while the disk does. */
+    links_flush(station->links);
+    return keyfile_write_state(&station->keyfile, copy, state);
+}
+
+static void send_datagram(void *context, const struct zircon_address *to, const uint8_t *datagram,
+                          size_t size)
+{
+    struct station *station = context;
+    links_send(station->links, to ? to : &station->next, datagram, size);
+}
+
+static void answered(void *context, uint32_t seq, uint32_t count, enum zircon_outcome outcome)
+{
+    struct station *station = context;
+    if (station->answered)
+        station->answered(station->answered_context, seq, count, outcome);
+}
+
+static void receive(void *context, uint8_t *datagram, size_t size,
+                    const struct zircon_address *from, int64_t now)
+{
+    struct station *station = context;
+    station->now = now;
+    enum zircon_status status = node_receive(station->node, datagram, size, from, (uint32_t)now);
+    if (station->outcomes[status]++ == 0 && status == ZIRCON_STORAGE_FAILED)
+        say("%s", station->keyfile.error.text);
+}
+
+bool station_fail(const struct station *station, enum zircon_status status, struct error *error)
+{
+    const char *path = station->path;
+    const char *name = station->keyfile.name;
+    switch (status) {
+    case ZIRCON_STORAGE_FAILED:
+        *error = station->keyfile.error;
+        return false;
+    case ZIRCON_DAMAGED:
+        return fail_input(error,
+                          "%s is damaged, or belongs to another key than %s; "
+                          "enrol %s again to replace both",
+                          station->keyfile.state_path, path, name);
+    case ZIRCON_NEWER_FORMAT:
+        return fail_input(error, "%s or its state is from a newer version of zircon; upgrade",
+                          path);
+    case ZIRCON_EXHAUSTED:
+        return fail(error, "%s has used every sequence number; enrol it again", name);
+    default:
+        return fail(error, "%s cannot go on: %s", name, zircon_status_name(status));
+    }
+}
+
+static bool open_node(struct station *station, const struct node_options *options,
+                      struct error *error)
+{
+    const struct zircon_port port = {.read = read_state,
+                                     .write = write_state,
+                                     .send = send_datagram,
+                                     .answered = answered,
+                                     .context = station};
+    enum zircon_status status =
+        node_open(&station->node, options, &port, station->keyfile.identity, (uint32_t)steady_ms());
+    if (status == ZIRCON_INVALID && options->relay)
+        return fail_input(error, "%s is a source's key; enrol a relay with --role relay",
+                          station->path);
+    return status == ZIRCON_OK || station_fail(station, status, error);
+}
+
+static void look_around(struct station *station)
+{
+    station->now = steady_ms();
+    station->unix_s = (uint32_t)(unix_ms() / 1000);
+    node_set_time(station->node, station->unix_s);
+
+    struct zircon_standing before = station->status.standing;
+    station->status = node_status(station->node, (uint32_t)station->now);
+    struct zircon_standing after = station->status.standing;
+    const char *name = station->keyfile.name;
+    if (after.heard != before.heard)
+        station->heard_ms = station->now;
+    if (after.revoked && !before.revoked)
+        say("%s is revoked, and the gateway refuses what it sends; enrol it again for a new key",
+            name);
+    if (after.behind && !before.behind)
+        say("the gateway has seen numbers that %s has yet to use: its state was lost or its key "
+            "cloned, and readings will be refused; enrol it again for a new key",
+            name);
+}
+
+static void release(struct station *station)
+{
+    links_free(station->links);
+    loop_free(station->loop);
+    keyfile_close(&station->keyfile);
+}
+
+bool station_open(struct station *station, const char *key_path, const struct node_options *options,
+                  const struct link_settings *link, struct error *error)
+{
+    *station = (struct station){.path = key_path, .relay = options->relay};
+    if (!keyfile_open(&station->keyfile, key_path, error))
+        return false;
+    station->loop = loop_new(error);
+    station->links = links_new(station->loop, &(struct link_options){*link, receive, station});
+    if (!station->loop || !open_node(station, options, error)) {
+        release(station);
+        return false;
+    }
+    look_around(station);
+    if (station->status.paper)
+        say(PAPER_NOTICE);
+    return true;
+}
+
+bool station_close(struct station *station)
+{
+    links_flush(station->links);
+    struct error error;
+    enum zircon_status status = node_close(station->node);
+    bool closed = status == ZIRCON_OK || station_fail(station, status, &error);
+    if (!closed)
+        say("%s", error.text);
+    release(station);
+    return closed;
+}
+
+bool station_wait(struct station *station, int64_t deadline)
+{
+    uint32_t ms = node_tick(station->node, (uint32_t)station->now);
+    links_flush(station->links);
+    if (ms != UINT32_MAX && station->now + ms < deadline)
+        deadline = station->now + ms;
+    bool running = loop_wait(station->loop, station->now, deadline);
+    /* Packets leave before anything else is thought about. */
+    links_flush(station->links);
+    look_around(station);
+    return running;
+}
