@@ -6,20 +6,20 @@
 #include <inttypes.h>
 #include <sys/stat.h>
 
-struct settings {
+struct audit_arguments {
     const char *since, *key, *db;
 };
 
 static const struct option_spec options[] = {
     {"since", "CHECKPOINT", "also show that the log extends the checkpoint in this file",
-     OPTION_TEXT, offsetof(struct settings, since)},
+     OPTION_TEXT, offsetof(struct audit_arguments, since)},
     {"key", "VERIFIER_KEY", "the key from `zircon pubkey`, or a file with it (default: DIR's own)",
-     OPTION_TEXT, offsetof(struct settings, key)},
-    {DB_OPTION(struct settings)},
+     OPTION_TEXT, offsetof(struct audit_arguments, key)},
+    {DB_OPTION(struct audit_arguments)},
     {NULL},
 };
 
-static bool open_ledger(struct job *job, const struct settings *settings, const char *place,
+static bool open_ledger(struct job *job, const struct audit_arguments *settings, const char *place,
                         struct verifier *verifier)
 {
     struct stat status;
@@ -63,7 +63,7 @@ static void add_result(struct buffer *out, const struct audit *audit)
 
 static int run(const void *given, const struct text_list *operands)
 {
-    const struct settings *settings = given;
+    const struct audit_arguments *settings = given;
     struct job job = {0};
     struct verifier verifier;
     struct checkpoint since;
@@ -91,6 +91,6 @@ const struct command audit_command = {
     .example = "zircon audit net\n"
                "zircon audit ledger.db --key net.pub --since monday.checkpoint",
     .options = options,
-    .settings_size = sizeof(struct settings),
+    .settings_size = sizeof(struct audit_arguments),
     .run = run,
 };

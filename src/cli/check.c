@@ -6,15 +6,15 @@
 #include <inttypes.h>
 #include <unistd.h>
 
-struct settings {
+struct check_arguments {
     const char *key;
     bool json;
 };
 
 static const struct option_spec options[] = {
     {"key", "VERIFIER_KEY", "the key from `zircon pubkey`, or a file with it", OPTION_TEXT,
-     offsetof(struct settings, key), .required = true},
-    {JSON_OPTION(struct settings)},
+     offsetof(struct check_arguments, key), .required = true},
+    {JSON_OPTION(struct check_arguments)},
     {NULL},
 };
 
@@ -32,7 +32,7 @@ static void add_result(struct buffer *out, const struct receipt *receipt, const 
 
 static int run(const void *given, const struct text_list *operands)
 {
-    const struct settings *settings = given;
+    const struct check_arguments *settings = given;
     struct job job = {0};
     struct verifier verifier;
     struct buffer text = {0};
@@ -58,6 +58,6 @@ const struct command check_command = {
                    "RECEIPT is a file, or - for standard input.",
     .example = "zircon check s1-7.tlog-proof --key net.pub",
     .options = options,
-    .settings_size = sizeof(struct settings),
+    .settings_size = sizeof(struct check_arguments),
     .run = run,
 };

@@ -3,13 +3,13 @@
 #include "cli/command.h"
 #include "http/monitor.h"
 
-struct settings {
+struct demo_arguments {
     bool serve;
     const char *http;
     const char *encoding;
 };
 
-static bool show(const struct settings *settings, const char *path, struct feed *feed,
+static bool show(const struct demo_arguments *settings, const char *path, struct feed *feed,
                  struct error *error)
 {
     bool serve = settings->serve || settings->http;
@@ -35,11 +35,11 @@ static int run(const void *settings, const struct text_list *operands)
 
 static const struct option_spec options[] = {
     {"serve", NULL, "keep a larger network running behind the live page, until Ctrl-C", OPTION_FLAG,
-     offsetof(struct settings, serve)},
+     offsetof(struct demo_arguments, serve)},
     {"http", "HOST:PORT", "as --serve, at this address (default: a free port on 127.0.0.1)",
-     OPTION_TEXT, offsetof(struct settings, http)},
+     OPTION_TEXT, offsetof(struct demo_arguments, http)},
     {"encoding", "NAME", "FILE's encoding, such as latin1, if it is not UTF-8 or UTF-16",
-     OPTION_TEXT, offsetof(struct settings, encoding)},
+     OPTION_TEXT, offsetof(struct demo_arguments, encoding)},
     {NULL},
 };
 
@@ -53,6 +53,6 @@ const struct command demo_command = {
                    "of FILE, or else made up.",
     .example = "zircon demo\nzircon demo readings.csv\nzircon demo --serve",
     .options = options,
-    .settings_size = sizeof(struct settings),
+    .settings_size = sizeof(struct demo_arguments),
     .run = run,
 };

@@ -9,7 +9,7 @@
 
 #define ROLE_NOT_GIVEN UINT_MAX
 
-struct settings {
+struct enroll_arguments {
     unsigned role;
     uint64_t count;
     const char *address, *db;
@@ -18,22 +18,22 @@ struct settings {
 
 static const struct option_spec options[] = {
     {"role", "source|relay|gateway", "what the nodes are (default: source)", OPTION_CHOICE,
-     offsetof(struct settings, role)},
+     offsetof(struct enroll_arguments, role)},
     {"count", "N", "enrol NAME1 to NAMEN, for one NAME", OPTION_COUNT,
-     offsetof(struct settings, count), 1, ZC_MAX_NODE},
+     offsetof(struct enroll_arguments, count), 1, ZC_MAX_NODE},
     {"one-way", NULL, "for sources that cannot receive, and so never learn a new network key",
-     OPTION_FLAG, offsetof(struct settings, one_way)},
+     OPTION_FLAG, offsetof(struct enroll_arguments, one_way)},
     {"replace", NULL,
      "issue new keys to enrolled or revoked nodes, and end their old ones; they keep their role "
      "unless one is given",
-     OPTION_FLAG, offsetof(struct settings, replace)},
+     OPTION_FLAG, offsetof(struct enroll_arguments, replace)},
     {"header", NULL, "also write NAME.h, a C header with the identity for a device", OPTION_FLAG,
-     offsetof(struct settings, header)},
+     offsetof(struct enroll_arguments, header)},
     {"blob", NULL, "also write NAME.bin, the identity's bytes for a device", OPTION_FLAG,
-     offsetof(struct settings, blob)},
+     offsetof(struct enroll_arguments, blob)},
     {"address", "IPV4", "paper profile: the node's address (default: one in 10.0.0.0/8)",
-     OPTION_TEXT, offsetof(struct settings, address)},
-    {DB_OPTION(struct settings)},
+     OPTION_TEXT, offsetof(struct enroll_arguments, address)},
+    {DB_OPTION(struct enroll_arguments)},
     {NULL},
 };
 
@@ -76,7 +76,7 @@ static void announce(const struct enrolment *enrolment, const char *directory)
 
 static int run(const void *given, const struct text_list *operands)
 {
-    const struct settings *settings = given;
+    const struct enroll_arguments *settings = given;
     struct enrolment enrolment = {
         .names = operands->items + 1,
         .count = operands->count - 1,
@@ -127,7 +127,7 @@ const struct command enroll_command = {
                "zircon enroll net meter --count 10000\n"
                "zircon enroll net s1 --replace",
     .options = options,
-    .settings_size = sizeof(struct settings),
-    .defaults = &(const struct settings){.role = ROLE_NOT_GIVEN},
+    .settings_size = sizeof(struct enroll_arguments),
+    .defaults = &(const struct enroll_arguments){.role = ROLE_NOT_GIVEN},
     .run = run,
 };

@@ -8,21 +8,21 @@
 #include <time.h>
 #include <unistd.h>
 
-struct settings {
+struct filter_arguments {
     struct text_list internal;
     const char *interface, *write, *db;
     uint64_t size;
     bool random_bits, json;
 };
 
-struct printer {
+struct filter_output {
     FILE *stream;
     bool json;
 };
 
 static void print_alert(void *context, const struct filter_alert *alert)
 {
-    const struct printer *printer = context;
+    const struct filter_output *printer = context;
     char time[32];
     struct tm parts;
     (void)strftime(time, sizeof time, "%FT%TZ", gmtime_r(&(time_t){alert->time_ms / 1000}, &parts));
@@ -42,7 +42,7 @@ static void print_alert(void *context, const struct filter_alert *alert)
     (void)fflush(printer->stream);
 }
 
-static void print_summary(const struct printer *printer, const struct filter_counts *counts,
+static void print_summary(const struct filter_output *printer, const struct filter_counts *counts,
                           uint64_t missed)
 {
     uint64_t skipped = counts->packets[LABEL_AUTHENTIC];
@@ -67,11 +67,11 @@ static void print_summary(const struct printer *printer, const struct filter_cou
         (void)fprintf(printer->stream, "%10" PRIu64 "  missed: they came too fast\n", missed);
 }
 
-static bool run_filter(const struct settings *settings, const char *input,
+static bool run_filter(const struct filter_arguments *settings, const char *input,
                        struct filter_options options, struct error *error)
 {
     FILE *stream = strcmp(settings->write, "-") == 0 ? stderr : stdout;
-    struct printer printer = {stream, settings->json || !isatty(fileno(stream))};
+    struct filter_output printer = {stream, settings->json || !isatty(fileno(stream))};
     options.alert = print_alert;
     options.context = &printer;
     struct filter *filter = filter_open(&options, error);
@@ -91,7 +91,7 @@ static bool run_filter(const struct settings *settings, const char *input,
     return capture && capture_close(capture, error);
 }
 
-static bool fits_profile(const struct settings *settings, const struct network *network,
+static bool fits_profile(const struct filter_arguments *settings, const struct network *network,
                          struct error *error)
 {
     if (!network->paper && (settings->size || settings->random_bits))
@@ -102,7 +102,7 @@ static bool fits_profile(const struct settings *settings, const struct network *
 
 static int run(const void *context, const struct text_list *operands)
 {
-    const struct settings *settings = context;
+    const struct filter_arguments *settings = context;
     struct error error;
     if (settings->interface && operands->count > 1) {
         error_set(&error, true, "give either a capture or --interface, not both");
@@ -130,19 +130,19 @@ static int run(const void *context, const struct text_list *operands)
 
 static const struct option_spec options[] = {
     {"internal", "RANGE", "addresses inside the network, such as 10.0.0.0/8; may repeat",
-     OPTION_LIST, offsetof(struct settings, internal), .required = true},
+     OPTION_LIST, offsetof(struct filter_arguments, internal), .required = true},
     {"interface", "NAME", "listen on this interface until interrupted", OPTION_TEXT,
-     offsetof(struct settings, interface)},
+     offsetof(struct filter_arguments, interface)},
     {"write", "FILE", "where the IDS's packets go, as pcap (default: standard output)", OPTION_TEXT,
-     offsetof(struct settings, write)},
+     offsetof(struct filter_arguments, write)},
     {"size", "BYTES", "paper profile: the IP length of a management datagram (default: 50)",
-     OPTION_COUNT, offsetof(struct settings, size), PAPER_LABEL_MIN_SIZE, UINT16_MAX},
+     OPTION_COUNT, offsetof(struct filter_arguments, size), PAPER_LABEL_MIN_SIZE, UINT16_MAX},
     {"random-bits", NULL, "paper profile: take the label from pseudo-random bits of the hash",
-     OPTION_FLAG, offsetof(struct settings, random_bits)},
+     OPTION_FLAG, offsetof(struct filter_arguments, random_bits)},
     {"db", "URL", "read the ledger from this PostgreSQL database", OPTION_TEXT,
-     offsetof(struct settings, db)},
+     offsetof(struct filter_arguments, db)},
     {"json", NULL, "print JSON Lines on a terminal too", OPTION_FLAG,
-     offsetof(struct settings, json)},
+     offsetof(struct filter_arguments, json)},
     {0},
 };
 
@@ -160,7 +160,7 @@ const struct command filter_command = {
     .example = "zircon filter net day.pcapng --internal 10.0.0.0/8 --write inspect.pcap\n"
                "zircon filter net --interface eth0 --internal 10.0.0.0/8 | tshark -r -",
     .options = options,
-    .settings_size = sizeof(struct settings),
-    .defaults = &(const struct settings){.write = "-"},
+    .settings_size = sizeof(struct filter_arguments),
+    .defaults = &(const struct filter_arguments){.write = "-"},
     .run = run,
 };

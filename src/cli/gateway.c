@@ -3,7 +3,7 @@
 #include "cli/ledger_command.h"
 #include "ledger/store.h"
 
-struct settings {
+struct gateway_arguments {
     struct text_list listen;
     const char *db;
     uint64_t alert_rate, source_rate;
@@ -14,39 +14,42 @@ struct settings {
 
 static const struct option_spec options[] = {
     {"listen", "HOST:PORT", "where packets arrive" PLACE_HELP "; may repeat", OPTION_LIST,
-     offsetof(struct settings, listen), .required = true},
+     offsetof(struct gateway_arguments, listen), .required = true},
     {"json", NULL, "print JSON Lines on a terminal too", OPTION_FLAG,
-     offsetof(struct settings, gateway.json)},
+     offsetof(struct gateway_arguments, gateway.json)},
     {"quiet", NULL, "print no events; `zircon log` has them", OPTION_FLAG,
-     offsetof(struct settings, gateway.quiet)},
+     offsetof(struct gateway_arguments, gateway.quiet)},
     {"db", "URL", "use the ledger at this postgresql:// URL; if it has none, move DIR's there",
-     OPTION_TEXT, offsetof(struct settings, db)},
+     OPTION_TEXT, offsetof(struct gateway_arguments, db)},
     {"loss-timeout", "SECONDS", "how long a missing packet is waited for (default: 5)",
-     OPTION_SECONDS, offsetof(struct settings, gateway.engine.loss_timeout_ms), 0.01, 7 * DAYS},
+     OPTION_SECONDS, offsetof(struct gateway_arguments, gateway.engine.loss_timeout_ms), 0.01,
+     7 * DAYS},
     {"old-after", "SECONDS", "mark a reading that is older than this (default: 300)", OPTION_AGE,
-     offsetof(struct settings, gateway.engine.fresh_s), 1},
+     offsetof(struct gateway_arguments, gateway.engine.fresh_s), 1},
     {"max-age", "SECONDS", "refuse a reading that is older than this, with a stale alert",
-     OPTION_AGE, offsetof(struct settings, gateway.engine.max_age_s), 1},
+     OPTION_AGE, offsetof(struct gateway_arguments, gateway.engine.max_age_s), 1},
     {"silent-after", "SECONDS", "the shortest silence of a node that raises an alert (default: 30)",
-     OPTION_SECONDS, offsetof(struct settings, gateway.engine.silent_ms), 0.01, 7 * DAYS},
+     OPTION_SECONDS, offsetof(struct gateway_arguments, gateway.engine.silent_ms), 0.01, 7 * DAYS},
     {"key-grace", "SECONDS", "how long a key change waits for nodes to follow (default: 5)",
-     OPTION_SECONDS, offsetof(struct settings, gateway.engine.key_grace_ms), 0.01, 7 * DAYS},
+     OPTION_SECONDS, offsetof(struct gateway_arguments, gateway.engine.key_grace_ms), 0.01,
+     7 * DAYS},
     {"source-rate", "N", "take at most this many readings a second from one source", OPTION_COUNT,
-     offsetof(struct settings, source_rate), 1, 1e9},
+     offsetof(struct gateway_arguments, source_rate), 1, 1e9},
     {"alert-rate", "N", "alerts a second that are told singly; the rest are summed (default: 100)",
-     OPTION_COUNT, offsetof(struct settings, alert_rate), 1, 1e6},
-    HTTP_OPTIONS(offsetof(struct settings, gateway.http), "the live page, /metrics and /healthz"),
-    MQTT_OPTIONS(offsetof(struct settings, gateway.mqtt),
+     OPTION_COUNT, offsetof(struct gateway_arguments, alert_rate), 1, 1e6},
+    HTTP_OPTIONS(offsetof(struct gateway_arguments, gateway.http),
+                 "the live page, /metrics and /healthz"),
+    MQTT_OPTIONS(offsetof(struct gateway_arguments, gateway.mqtt),
                  "publish events to the broker at mqtt[s]://[USER@]HOST[:PORT]"),
     {"mqtt-prefix", "TOPIC", "what the topics begin with (default: zircon)", OPTION_TEXT,
-     offsetof(struct settings, gateway.mqtt.prefix)},
-    LINK_OPTIONS(offsetof(struct settings, gateway.link)),
+     offsetof(struct gateway_arguments, gateway.mqtt.prefix)},
+    LINK_OPTIONS(offsetof(struct gateway_arguments, gateway.link)),
     {NULL},
 };
 
 static bool check(const void *given, struct error *error)
 {
-    const struct settings *settings = given;
+    const struct gateway_arguments *settings = given;
     return links_check(places_of(&settings->listen), ENDPOINT_LOCAL, error) &&
            publisher_check(&settings->gateway.mqtt, error) &&
            monitor_check(&settings->gateway.http, error);
@@ -65,7 +68,7 @@ static bool settle_in(const char *directory, const char *db)
 
 static int run(const void *given, const struct text_list *operands)
 {
-    const struct settings *settings = given;
+    const struct gateway_arguments *settings = given;
     struct gateway_settings gateway = settings->gateway;
     gateway.listen = places_of(&settings->listen);
     gateway.engine.alert_rate = (uint32_t)settings->alert_rate;
@@ -94,7 +97,7 @@ const struct command gateway_command = {
     .example = "zircon gateway net --listen :7000\n"
                "zircon gateway net --listen :7000 --http 127.0.0.1:8080 --mqtt mqtt://127.0.0.1",
     .options = options,
-    .settings_size = sizeof(struct settings),
+    .settings_size = sizeof(struct gateway_arguments),
     .check = check,
     .run = run,
 };

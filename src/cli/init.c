@@ -6,27 +6,27 @@ enum profile {
     PAPER
 };
 
-struct settings {
+struct init_arguments {
     unsigned profile;
     const char *db, *rotate_after;
 };
 
 static const struct option_spec options[] = {
     {"profile", "chained|paper", "chained (the default), or the published scheme, for study",
-     OPTION_CHOICE, offsetof(struct settings, profile)},
+     OPTION_CHOICE, offsetof(struct init_arguments, profile)},
     {"db", "URL",
      "keep the ledger at a postgresql:// URL, or in this file (default: DIR/ledger.db)",
-     OPTION_TEXT, offsetof(struct settings, db)},
+     OPTION_TEXT, offsetof(struct init_arguments, db)},
     {"rotate-after", "MIN:MAX",
      "change the network key after a random number of watermarks within these bounds (default: "
      "bounds that grow with the network)",
-     OPTION_TEXT, offsetof(struct settings, rotate_after)},
+     OPTION_TEXT, offsetof(struct init_arguments, rotate_after)},
     {NULL},
 };
 
 static int run(const void *given, const struct text_list *operands)
 {
-    const struct settings *settings = given;
+    const struct init_arguments *settings = given;
     const char *directory = operands->items[0];
     struct network network = {.paper = settings->profile == PAPER};
     struct error error;
@@ -53,6 +53,6 @@ const struct command init_command = {
                    "DIR/secret.key can speak as any node: back it up, and keep it secret.",
     .example = "zircon init net",
     .options = options,
-    .settings_size = sizeof(struct settings),
+    .settings_size = sizeof(struct init_arguments),
     .run = run,
 };

@@ -9,14 +9,14 @@
 #include <stdlib.h>
 #include <string.h>
 
-struct settings {
+struct label_arguments {
     struct text_list internal;
     const char *write, *to;
     uint64_t size;
     bool random_bits;
 };
 
-static bool label_file(const struct settings *settings, const struct paper_label *label,
+static bool label_file(const struct label_arguments *settings, const struct paper_label *label,
                        const char *input, struct error *error)
 {
     struct ranges internal = {0};
@@ -51,7 +51,7 @@ static bool read_message(const char *path, size_t room, struct buffer *message, 
     return read;
 }
 
-static bool send_file(const struct settings *settings, const struct paper_label *label,
+static bool send_file(const struct label_arguments *settings, const struct paper_label *label,
                       const char *input, struct error *error)
 {
     union endpoint to;
@@ -66,7 +66,7 @@ static bool send_file(const struct settings *settings, const struct paper_label 
     return sent;
 }
 
-static bool load_label(const struct settings *settings, const char *directory,
+static bool load_label(const struct label_arguments *settings, const char *directory,
                        struct paper_label *label, struct error *error)
 {
     struct network network;
@@ -82,7 +82,7 @@ static bool load_label(const struct settings *settings, const char *directory,
                                directory);
 }
 
-static bool check_usage(const struct settings *settings, struct error *error)
+static bool check_usage(const struct label_arguments *settings, struct error *error)
 {
     if (settings->to && (settings->internal.count || settings->write))
         return fail_input(error, "--to sends one datagram; leave out --internal and --write");
@@ -94,7 +94,7 @@ static bool check_usage(const struct settings *settings, struct error *error)
 
 static int run(const void *context, const struct text_list *operands)
 {
-    const struct settings *settings = context;
+    const struct label_arguments *settings = context;
     const char *input = operands->count > 1 ? operands->items[1] : "-";
     struct error error;
     struct paper_label label;
@@ -106,15 +106,15 @@ static int run(const void *context, const struct text_list *operands)
 
 static const struct option_spec options[] = {
     {"internal", "RANGE", "label the capture's datagrams between these addresses; may repeat",
-     OPTION_LIST, offsetof(struct settings, internal)},
+     OPTION_LIST, offsetof(struct label_arguments, internal)},
     {"write", "FILE", "where the labelled capture goes (default: standard output)", OPTION_TEXT,
-     offsetof(struct settings, write)},
+     offsetof(struct label_arguments, write)},
     {"to", "HOST:PORT", "send FILE's bytes there, as one labelled UDP datagram", OPTION_TEXT,
-     offsetof(struct settings, to)},
+     offsetof(struct label_arguments, to)},
     {"size", "BYTES", "the IP length of a management datagram (default: 50)", OPTION_COUNT,
-     offsetof(struct settings, size), PAPER_LABEL_MIN_SIZE, UINT16_MAX},
+     offsetof(struct label_arguments, size), PAPER_LABEL_MIN_SIZE, UINT16_MAX},
     {"random-bits", NULL, "take the label from pseudo-random bits of the hash", OPTION_FLAG,
-     offsetof(struct settings, random_bits)},
+     offsetof(struct label_arguments, random_bits)},
     {0},
 };
 
@@ -130,7 +130,7 @@ const struct command label_command = {
     .example = "zircon label study day.pcap --internal 10.0.0.0/8 --write labelled.pcap\n"
                "zircon label study message.txt --to 127.0.0.1:7000",
     .options = options,
-    .settings_size = sizeof(struct settings),
-    .defaults = &(const struct settings){.size = PAPER_LABEL_DEFAULT_SIZE},
+    .settings_size = sizeof(struct label_arguments),
+    .defaults = &(const struct label_arguments){.size = PAPER_LABEL_DEFAULT_SIZE},
     .run = run,
 };

@@ -13,7 +13,7 @@ enum {
     SCAN_STEP = 65536
 };
 
-struct settings {
+struct links_arguments {
     const char *db;
     uint32_t window_ms;
     bool json;
@@ -75,7 +75,7 @@ static void add_links(struct buffer *out, const struct health *health, bool json
 
 static int run(const void *given, const struct text_list *operands)
 {
-    const struct settings *settings = given;
+    const struct links_arguments *settings = given;
     struct health health;
     health_init(&health, settings->window_ms, unix_ms());
     struct job job;
@@ -89,9 +89,9 @@ static int run(const void *given, const struct text_list *operands)
 
 static const struct option_spec options[] = {
     {"window", "TIME", "how far to look back, such as 30m or 7d (default: 24h)", OPTION_SECONDS,
-     offsetof(struct settings, window_ms), .min = 1},
-    {JSON_OPTION(struct settings)},
-    {DB_OPTION(struct settings)},
+     offsetof(struct links_arguments, window_ms), .min = 1},
+    {JSON_OPTION(struct links_arguments)},
+    {DB_OPTION(struct links_arguments)},
     {NULL},
 };
 
@@ -106,7 +106,7 @@ const struct command links_command = {
                    "`poor` if it loses 2% or more.",
     .example = "zircon links net --window 7d",
     .options = options,
-    .settings_size = sizeof(struct settings),
-    .defaults = &(const struct settings){.window_ms = 24 * 3600 * 1000},
+    .settings_size = sizeof(struct links_arguments),
+    .defaults = &(const struct links_arguments){.window_ms = 24 * 3600 * 1000},
     .run = run,
 };

@@ -11,7 +11,7 @@ enum {
     FOLLOW_MS = 100
 };
 
-struct settings {
+struct log_arguments {
     const char *origin, *via, *since, *until, *db;
     struct text_list kinds;
     uint64_t from;
@@ -19,24 +19,25 @@ struct settings {
 };
 
 static const struct option_spec options[] = {
-    {"origin", "NAME", "only events of this node", OPTION_TEXT, offsetof(struct settings, origin)},
+    {"origin", "NAME", "only events of this node", OPTION_TEXT,
+     offsetof(struct log_arguments, origin)},
     {"via", "NAME", "only readings that this relay carried, and alerts that name it", OPTION_TEXT,
-     offsetof(struct settings, via)},
+     offsetof(struct log_arguments, via)},
     {"since", "TIME", "only what was received from then on: 2026-01-05, 2026-01-05T10:00 or 7d",
-     OPTION_TEXT, offsetof(struct settings, since)},
+     OPTION_TEXT, offsetof(struct log_arguments, since)},
     {"until", "TIME", "only what was received before then", OPTION_TEXT,
-     offsetof(struct settings, until)},
+     offsetof(struct log_arguments, until)},
     {"kind", "KIND,...",
      "only these: reading, alert, a kind of alert such as lost, enroll, revoke, key or prune",
-     OPTION_LIST, offsetof(struct settings, kinds)},
+     OPTION_LIST, offsetof(struct log_arguments, kinds)},
     {"from", "ID", "start at the event with this id", OPTION_COUNT,
-     offsetof(struct settings, from)},
+     offsetof(struct log_arguments, from)},
     {"follow", NULL, "keep printing events as they are stored", OPTION_FLAG,
-     offsetof(struct settings, follow)},
-    {JSON_OPTION(struct settings)},
+     offsetof(struct log_arguments, follow)},
+    {JSON_OPTION(struct log_arguments)},
     {"csv", NULL, "write CSV that is safe to open in a spreadsheet", OPTION_FLAG,
-     offsetof(struct settings, csv)},
-    {DB_OPTION(struct settings)},
+     offsetof(struct log_arguments, csv)},
+    {DB_OPTION(struct log_arguments)},
     {NULL},
 };
 
@@ -71,7 +72,8 @@ static bool add_kinds(const char *list, uint32_t *kinds, struct error *error)
     }
 }
 
-static bool make_query(struct job *job, const struct settings *settings, struct ledger_query *query)
+static bool make_query(struct job *job, const struct log_arguments *settings,
+                       struct ledger_query *query)
 {
     if (settings->csv && settings->json)
         return fail_input(&job->error, "give --csv or --json, not both");
@@ -89,14 +91,14 @@ static bool make_query(struct job *job, const struct settings *settings, struct 
            (!settings->via || job_node(job, settings->via, &query->via));
 }
 
-struct printer {
+struct log_output {
     struct job job;
     struct event_writer writer;
     struct progress progress;
     bool on_terminal, failed;
 };
 
-static bool flush(struct printer *printer)
+static bool flush(struct log_output *printer)
 {
     if (printer->on_terminal && printer->job.out.size)
         progress_clear(&printer->progress);
@@ -106,20 +108,20 @@ static bool flush(struct printer *printer)
 
 static bool print_event(void *context, const struct entry *entry)
 {
-    struct printer *printer = context;
+    struct log_output *printer = context;
     event_write(&printer->writer, entry, &printer->job.out);
     return (printer->job.out.size < FLUSH_SIZE && !printer->on_terminal) || flush(printer);
 }
 
 static void show_progress(void *context, uint64_t done, uint64_t total)
 {
-    struct printer *printer = context;
+    struct log_output *printer = context;
     printer->progress.total = total;
     progress_update(&printer->progress, done);
 }
 
 /* Prints what the query selects before entry `end`, and moves the query on to there. */
-static bool print_until(struct printer *printer, struct ledger_query *query, uint64_t end)
+static bool print_until(struct log_output *printer, struct ledger_query *query, uint64_t end)
 {
     if (end <= query->first)
         return flush(printer);
@@ -139,7 +141,7 @@ static void stop(int number)
     stopping = 1;
 }
 
-static bool follow(struct printer *printer, struct ledger_query *query)
+static bool follow(struct log_output *printer, struct ledger_query *query)
 {
     /* A second signal ends it even if the output is stuck. */
     struct sigaction action = {.sa_handler = stop, .sa_flags = (int)(SA_RESTART | SA_RESETHAND)};
@@ -162,8 +164,8 @@ static bool follow(struct printer *printer, struct ledger_query *query)
 
 static int run(const void *given, const struct text_list *operands)
 {
-    const struct settings *settings = given;
-    struct printer printer = {.on_terminal = isatty(STDOUT_FILENO)};
+    const struct log_arguments *settings = given;
+    struct log_output printer = {.on_terminal = isatty(STDOUT_FILENO)};
     struct job *job = &printer.job;
     struct ledger_query query = {.progress = show_progress};
     struct ledger_head head;
@@ -191,6 +193,6 @@ const struct command log_command = {
                "zircon log net --origin s1 --csv > s1.csv\n"
                "zircon log net --kind alert --since now --follow",
     .options = options,
-    .settings_size = sizeof(struct settings),
+    .settings_size = sizeof(struct log_arguments),
     .run = run,
 };

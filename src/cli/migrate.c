@@ -1,20 +1,20 @@
 #include "cli/ledger_command.h"
 
-struct settings {
+struct migrate_arguments {
     const char *db;
     bool copy;
 };
 
 static const struct option_spec options[] = {
     {"copy", NULL, "leave the ledger in use where it is: for a backup, or for an auditor",
-     OPTION_FLAG, offsetof(struct settings, copy)},
-    {DB_OPTION(struct settings)},
+     OPTION_FLAG, offsetof(struct migrate_arguments, copy)},
+    {DB_OPTION(struct migrate_arguments)},
     {NULL},
 };
 
 static int run(const void *given, const struct text_list *operands)
 {
-    const struct settings *settings = given;
+    const struct migrate_arguments *settings = given;
     struct job job;
     bool ok =
         job_migrate(&job, operands->items[0], settings->db, operands->items[1], settings->copy);
@@ -33,6 +33,6 @@ const struct command migrate_command = {
     .example = "zircon migrate net postgresql://zircon@db.example/zircon\n"
                "zircon migrate net for-the-auditor.db --copy",
     .options = options,
-    .settings_size = sizeof(struct settings),
+    .settings_size = sizeof(struct migrate_arguments),
     .run = run,
 };

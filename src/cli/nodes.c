@@ -9,7 +9,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-struct settings {
+struct nodes_arguments {
     const char *db;
     bool json;
 };
@@ -159,7 +159,7 @@ static bool list(struct job *job, bool json)
 
 static int run(const void *given, const struct text_list *operands)
 {
-    const struct settings *settings = given;
+    const struct nodes_arguments *settings = given;
     struct job job;
     bool ok = job_start(&job, operands->items[0], settings->db, NETWORK_PUBLIC) &&
               list(&job, event_format_for(STDOUT_FILENO, settings->json) == EVENT_JSON);
@@ -167,8 +167,8 @@ static int run(const void *given, const struct text_list *operands)
 }
 
 static const struct option_spec options[] = {
-    {JSON_OPTION(struct settings)},
-    {DB_OPTION(struct settings)},
+    {JSON_OPTION(struct nodes_arguments)},
+    {DB_OPTION(struct nodes_arguments)},
     {NULL},
 };
 
@@ -182,6 +182,6 @@ const struct command nodes_command = {
                    "runs, and needs no secrets.",
     .example = "zircon nodes net",
     .options = options,
-    .settings_size = sizeof(struct settings),
+    .settings_size = sizeof(struct nodes_arguments),
     .run = run,
 };

@@ -22,7 +22,7 @@ enum given {
     ON_COMMAND_LINE
 };
 
-struct parser {
+struct option_parser {
     const struct command *command;
     struct invocation *invocation;
     size_t own_count, count; /* the command's options come first, and then the frame's */
@@ -50,13 +50,14 @@ static size_t count_options(const struct option_spec *options)
     return count;
 }
 
-static const struct option_spec *option_at(const struct parser *parser, size_t index)
+static const struct option_spec *option_at(const struct option_parser *parser, size_t index)
 {
     return index < parser->own_count ? &parser->command->options[index]
                                      : &frame_options(parser->command)[index - parser->own_count];
 }
 
-static struct nearest nearest_option(const struct parser *parser, const char *typed, size_t count)
+static struct nearest nearest_option(const struct option_parser *parser, const char *typed,
+                                     size_t count)
 {
     struct nearest nearest = {.typed = typed};
     for (size_t i = 0; i < count; i++)
@@ -67,7 +68,8 @@ static struct nearest nearest_option(const struct parser *parser, const char *ty
 /* ---- The command line ---- */
 
 /* Shows the name alone: what follows an "=" could be anything. */
-static bool refuse_unknown(const struct parser *parser, const char *word, struct error *error)
+static bool refuse_unknown(const struct option_parser *parser, const char *word,
+                           struct error *error)
 {
     char name[64];
     (void)snprintf(name, sizeof name, "%.*s", (int)strcspn(word, "="), word);
@@ -78,7 +80,7 @@ static bool refuse_unknown(const struct parser *parser, const char *word, struct
                       parser->command->name);
 }
 
-static bool take_word(struct parser *parser, int code, const char *word, struct error *error)
+static bool take_word(struct option_parser *parser, int code, const char *word, struct error *error)
 {
     if (code == 1) {
         text_list_add(&parser->invocation->operands, optarg);
@@ -107,7 +109,8 @@ static bool take_word(struct parser *parser, int code, const char *word, struct 
            fail_input(error, "--%s %s", spec->name, error->text);
 }
 
-static bool read_command_line(struct parser *parser, int argc, char **argv, struct error *error)
+static bool read_command_line(struct option_parser *parser, int argc, char **argv,
+                              struct error *error)
 {
     struct option *table = allocate(parser->count + 1, sizeof *table);
     for (size_t i = 0; i < parser->count; i++) {
@@ -133,7 +136,7 @@ static bool read_command_line(struct parser *parser, int argc, char **argv, stru
 /* ---- The configuration file ---- */
 
 /* Whether a section is for this command. Those of the other daemons are passed over. */
-static bool check_section(const struct parser *parser, const char *section, bool *ours,
+static bool check_section(const struct option_parser *parser, const char *section, bool *ours,
                           struct error *error)
 {
     static const char *const daemons[] = {"gateway", "relay", "send"};
@@ -171,7 +174,7 @@ static bool check_value(const struct option_spec *spec, const char *text, struct
 
 static bool take_item(void *context, const struct ini_item *item, struct error *error)
 {
-    struct parser *parser = context;
+    struct option_parser *parser = context;
     bool ours = false;
     if (!check_section(parser, item->section, &ours, error))
         return false;
@@ -201,7 +204,7 @@ static bool take_item(void *context, const struct ini_item *item, struct error *
 
 /* ---- Both ---- */
 
-static bool check_complete(const struct parser *parser, struct error *error)
+static bool check_complete(const struct option_parser *parser, struct error *error)
 {
     const struct command *command = parser->command;
     const struct text_list *operands = &parser->invocation->operands;
@@ -228,7 +231,7 @@ bool invocation_parse(struct invocation *invocation, const struct command *comma
     if (command->defaults)
         memcpy(invocation->settings, command->defaults, command->settings_size);
 
-    struct parser parser = {command, invocation, count_options(command->options)};
+    struct option_parser parser = {command, invocation, count_options(command->options)};
     parser.count = parser.own_count + count_options(frame_options(command));
     parser.given = allocate(parser.count, sizeof *parser.given);
 

@@ -3,14 +3,14 @@
 
 #include <inttypes.h>
 
-struct settings {
+struct prove_arguments {
     const char *id, *db;
 };
 
 static const struct option_spec options[] = {
     {"id", "ID", "in place of NAME SEQ: any event, by the id that `log` and `trace` show",
-     OPTION_TEXT, offsetof(struct settings, id)},
-    {DB_OPTION(struct settings)},
+     OPTION_TEXT, offsetof(struct prove_arguments, id)},
+    {DB_OPTION(struct prove_arguments)},
     {NULL},
 };
 
@@ -48,7 +48,7 @@ static bool find_reading(struct job *job, const struct text_list *operands, uint
 
 static int run(const void *given, const struct text_list *operands)
 {
-    const struct settings *settings = given;
+    const struct prove_arguments *settings = given;
     struct job job = {0};
     uint64_t id = 0;
     if (operands->count != (settings->id ? 1 : 3))
@@ -72,6 +72,6 @@ const struct command prove_command = {
                    "check`. It shows this reading and no other.",
     .example = "zircon prove net s1 7 > s1-7.tlog-proof",
     .options = options,
-    .settings_size = sizeof(struct settings),
+    .settings_size = sizeof(struct prove_arguments),
     .run = run,
 };

@@ -3,26 +3,26 @@
 
 #include <inttypes.h>
 
-struct settings {
+struct prune_arguments {
     const char *before, *db;
     struct prune prune;
 };
 
 static const struct option_spec options[] = {
     {"before", "TIME", "remove what was received before then: 2026-01-05, or an age such as 90d",
-     OPTION_TEXT, offsetof(struct settings, before), .required = true},
+     OPTION_TEXT, offsetof(struct prune_arguments, before), .required = true},
     {"drop-hashes", NULL,
      "free their hashes too; `audit --since` then cannot check a checkpoint from before TIME",
-     OPTION_FLAG, offsetof(struct settings, prune.drop_hashes)},
+     OPTION_FLAG, offsetof(struct prune_arguments, prune.drop_hashes)},
     {"dry-run", NULL, "only say how many would go", OPTION_FLAG,
-     offsetof(struct settings, prune.dry_run)},
-    {DB_OPTION(struct settings)},
+     offsetof(struct prune_arguments, prune.dry_run)},
+    {DB_OPTION(struct prune_arguments)},
     {NULL},
 };
 
 static int run(const void *given, const struct text_list *operands)
 {
-    const struct settings *settings = given;
+    const struct prune_arguments *settings = given;
     struct prune prune = settings->prune;
     struct job job;
     bool ok = job_start(&job, operands->items[0], settings->db, NETWORK_SECRETS) &&
@@ -49,6 +49,6 @@ const struct command prune_command = {
                    "new receipt can be made for what is gone.",
     .example = "zircon prune net --before 90d",
     .options = options,
-    .settings_size = sizeof(struct settings),
+    .settings_size = sizeof(struct prune_arguments),
     .run = run,
 };

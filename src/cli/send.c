@@ -1,33 +1,33 @@
 #include "cli/daemon_options.h"
 
-struct settings {
+struct send_arguments {
     const char *to;
     struct sender_settings sender;
     struct link_settings link;
 };
 
-static const struct settings defaults = {.sender.timeout_ms = SENDER_USUAL_TIMEOUT};
+static const struct send_arguments defaults = {.sender.timeout_ms = SENDER_USUAL_TIMEOUT};
 
 static const struct option_spec options[] = {
     {"to", "HOST:PORT", "the first relay, or the gateway" PLACE_HELP, OPTION_TEXT,
-     offsetof(struct settings, to), .required = true},
+     offsetof(struct send_arguments, to), .required = true},
     {"detached", NULL, "send each reading bare, and its watermark apart; straight to a gateway",
-     OPTION_FLAG, offsetof(struct settings, sender.detached)},
-    SENDER_OPTIONS(offsetof(struct settings, sender)),
-    LINK_OPTIONS(offsetof(struct settings, link)),
+     OPTION_FLAG, offsetof(struct send_arguments, sender.detached)},
+    SENDER_OPTIONS(offsetof(struct send_arguments, sender)),
+    LINK_OPTIONS(offsetof(struct send_arguments, link)),
     {NULL},
 };
 
 static bool check(const void *given, struct error *error)
 {
-    const struct settings *settings = given;
+    const struct send_arguments *settings = given;
     return links_check((struct places){&settings->to, 1}, ENDPOINT_REMOTE, error) &&
            input_check(&settings->sender.input, error);
 }
 
 static int run(const void *given, const struct text_list *operands)
 {
-    struct settings settings = *(const struct settings *)given;
+    struct send_arguments settings = *(const struct send_arguments *)given;
     settings.sender.input.path = operands->count > 1 ? operands->items[1] : NULL;
     struct station station;
     struct error error;
@@ -57,7 +57,7 @@ const struct command send_command = {
     .example = "echo 21.5 | zircon send net/nodes/s1.key --to 127.0.0.1:7001\n"
                "zircon send net/nodes/s1.key --to 127.0.0.1:7001 --confirm readings.txt",
     .options = options,
-    .settings_size = sizeof(struct settings),
+    .settings_size = sizeof(struct send_arguments),
     .defaults = &defaults,
     .check = check,
     .run = run,

@@ -7,14 +7,14 @@
 #include <string.h>
 #include <sys/stat.h>
 
-struct settings {
+struct sim_arguments {
     struct sim_options sim;
     struct text_list faults;
     bool json;
     const char *report;
 };
 
-#define SIM(field) offsetof(struct settings, sim.field)
+#define SIM(field) offsetof(struct sim_arguments, sim.field)
 
 static const struct option_spec options[] = {
     {"links", "FILE", "the network: sender, receiver and perhaps a delivery probability",
@@ -56,7 +56,7 @@ static const struct option_spec options[] = {
     {"rotate", "N", "change the network key after every N verdicts (default: as the gateway does)",
      OPTION_COUNT, SIM(rotate), 1, 1e15},
     {"fault", "FAULT", "add a fault, as above; may be repeated", OPTION_LIST,
-     offsetof(struct settings, faults)},
+     offsetof(struct sim_arguments, faults)},
     {"seed", "N", "the same seed gives the same output (default 1)", OPTION_COUNT, SIM(seed), 0,
      1e15},
 
@@ -72,13 +72,13 @@ static const struct option_spec options[] = {
      SIM(energy.bit_rate), 250, 1e10},
 
     {"json", NULL, "print the results as one JSON object", OPTION_FLAG,
-     offsetof(struct settings, json)},
+     offsetof(struct sim_arguments, json)},
     {"report", "FILE.html", "also write a page with the map, routes, faults and energy",
-     OPTION_TEXT, offsetof(struct settings, report)},
+     OPTION_TEXT, offsetof(struct sim_arguments, report)},
     {NULL},
 };
 
-static const struct settings defaults = {
+static const struct sim_arguments defaults = {
     .sim = {.seed = 1,
             .retries = 7,
             .interval_ms = 30000,
@@ -94,7 +94,7 @@ static bool same_file(const char *a, const char *b)
 }
 
 /* Before the run, so that a wrong path costs no waiting. */
-static bool open_report(const struct settings *settings, FILE **file, struct error *error)
+static bool open_report(const struct sim_arguments *settings, FILE **file, struct error *error)
 {
     const char *path = settings->report;
     const struct sim_options *sim = &settings->sim;
@@ -123,7 +123,7 @@ static bool write_out(const struct sim *sim, void (*make)(const struct sim *, st
 static int run(const void *given, const struct text_list *operands)
 {
     (void)operands;
-    const struct settings *settings = given;
+    const struct sim_arguments *settings = given;
     struct sim_options wanted = settings->sim;
     wanted.faults = settings->faults.items;
     wanted.fault_count = settings->faults.count;
@@ -163,7 +163,7 @@ const struct command sim_command = {
     .example = "zircon sim --nodes 200 --fault alter --fault drop,node=7 --report run.html\n"
                "zircon sim --links links.csv --sink 0 --readings data.csv --node-column mote",
     .options = options,
-    .settings_size = sizeof(struct settings),
+    .settings_size = sizeof(struct sim_arguments),
     .defaults = &defaults,
     .run = run,
 };

@@ -3,14 +3,14 @@
 
 #include <unistd.h>
 
-struct settings {
+struct trace_arguments {
     const char *db;
     bool json;
 };
 
 static const struct option_spec options[] = {
-    {JSON_OPTION(struct settings)},
-    {DB_OPTION(struct settings)},
+    {JSON_OPTION(struct trace_arguments)},
+    {DB_OPTION(struct trace_arguments)},
     {NULL},
 };
 
@@ -30,7 +30,7 @@ static bool add_json(void *context, const struct entry *entry)
 
 static int run(const void *given, const struct text_list *operands)
 {
-    const struct settings *settings = given;
+    const struct trace_arguments *settings = given;
     bool json = event_format_for(STDOUT_FILENO, settings->json) == EVENT_JSON;
     struct job job;
     bool ok = job_start(&job, operands->items[0], settings->db, NETWORK_PUBLIC) &&
@@ -48,6 +48,6 @@ const struct command trace_command = {
                    "sequence number. Exits with 1 if the log has neither.",
     .example = "zircon trace net s1 7",
     .options = options,
-    .settings_size = sizeof(struct settings),
+    .settings_size = sizeof(struct trace_arguments),
     .run = run,
 };

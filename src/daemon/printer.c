@@ -22,7 +22,7 @@ enum {
     STALLED = -1, /* a trouble that is no errno */
 };
 
-struct span {
+struct print_range {
     uint64_t first, end;
 };
 
@@ -34,7 +34,7 @@ struct printer {
     pthread_t thread;
 
     /* The thread's own. */
-    struct span pending;
+    struct print_range pending;
     struct buffer text;
     size_t written;
     uint64_t text_first; /* the entry that the text began at */
@@ -43,7 +43,8 @@ struct printer {
 
     pthread_mutex_t lock;
     pthread_cond_t changed;
-    struct span spans[MAX_SPANS]; /* a ring; more than one only if others write to the log too */
+    struct print_range
+        spans[MAX_SPANS]; /* a ring; more than one only if others write to the log too */
     size_t oldest, count;
     bool stopping;
 };
@@ -197,12 +198,12 @@ void printer_offer(struct printer *printer, uint64_t first, uint64_t end)
     if (!printer || first == end)
         return;
     pthread_mutex_lock(&printer->lock);
-    struct span *last = &printer->spans[(printer->oldest + printer->count - 1) % MAX_SPANS];
+    struct print_range *last = &printer->spans[(printer->oldest + printer->count - 1) % MAX_SPANS];
     if (printer->count == MAX_SPANS || (printer->count && last->end == first))
         last->end = end;
     else
         printer->spans[(printer->oldest + printer->count++) % MAX_SPANS] =
-            (struct span){first, end};
+            (struct print_range){first, end};
     pthread_mutex_unlock(&printer->lock);
     pthread_cond_signal(&printer->changed);
 }

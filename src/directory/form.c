@@ -89,7 +89,7 @@ bool form_check_format(const char *value, struct error *error)
                       value);
 }
 
-struct reading {
+struct form_parser {
     struct form *form;
     char checksum[2 * CHECKSUM_SIZE + 1];
     bool has_format, explained;
@@ -102,7 +102,7 @@ static bool copy_value(char *to, size_t room, const char *value)
 
 static bool take_item(void *context, const struct ini_item *item, struct error *error)
 {
-    struct reading *reading = context;
+    struct form_parser *reading = context;
     const struct form_kind *kind = reading->form->kind;
     error_set(error, true, "unexpected");
     if (strcmp(item->section, kind->section) != 0)
@@ -135,7 +135,7 @@ bool form_read(struct form *form, const char *path, struct error *error)
     if (!S_ISREG(status.st_mode))
         return fail_input(error, "%s is not a %s file", path, form->kind->section);
 
-    struct reading reading = {.form = form};
+    struct form_parser reading = {.form = form};
     if (!ini_visit_file(path, take_item, &reading, error))
         return !reading.explained && form_damaged(form, path, error);
 

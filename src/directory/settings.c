@@ -26,7 +26,7 @@ enum setting {
 static const char *const names[SETTINGS] = {"format",  "rotate-after", "ledger",      "profile",
                                             "gateway", "origin",       "verifier-key"};
 
-struct reading {
+struct settings_parser {
     struct network *network;
     bool seen[SETTINGS];
 };
@@ -75,7 +75,7 @@ static bool take_setting(struct network *network, enum setting setting, const ch
 
 static bool take_item(void *context, const struct ini_item *item, struct error *error)
 {
-    struct reading *reading = context;
+    struct settings_parser *reading = context;
     if (!item->name)
         return true;
     struct nearest nearest = {.typed = item->name};
@@ -93,7 +93,7 @@ static bool take_item(void *context, const struct ini_item *item, struct error *
 
 bool settings_read(struct network *network, const char *path, struct error *error)
 {
-    struct reading reading = {network};
+    struct settings_parser reading = {network};
     if (!ini_visit_file(path, take_item, &reading, error))
         return false;
     for (enum setting setting = FORMAT; setting < SETTINGS; setting++)

@@ -218,7 +218,7 @@ static void fail_to_read(struct capture *capture)
                   capture->input_name, capture->frames, pcap_geterr(capture->pcap));
 }
 
-enum capture_step capture_next(struct capture *capture, struct frame *frame)
+enum capture_step capture_next(struct capture *capture, struct captured_frame *frame)
 {
     while (!stopping && !capture->failed) {
         int status = pcap_next_ex(capture->pcap, &capture->header, &frame->bytes);

@@ -16,7 +16,7 @@ struct capture_options {
 };
 
 /* The bytes last until the next frame is read. */
-struct frame {
+struct captured_frame {
     int link; /* a DLT_ value */
     const uint8_t *bytes;
     size_t size;
@@ -31,7 +31,7 @@ enum capture_step {
 
 struct capture *capture_open(const struct capture_options *options, struct error *error);
 
-enum capture_step capture_next(struct capture *capture, struct frame *frame);
+enum capture_step capture_next(struct capture *capture, struct captured_frame *frame);
 
 /* Writes the frame that was read last, with `bytes` as its content. */
 void capture_write(struct capture *capture, const uint8_t *bytes);

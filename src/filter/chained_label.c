@@ -81,14 +81,15 @@ static const struct zircon_keys *load(const struct chained_label *label, struct 
     return &place->keys;
 }
 
-struct message {
+struct captured_message {
     const uint8_t *bytes;
     size_t size;
     int64_t time_ms;
     struct zc_mark mark;
 };
 
-static bool fits_epoch(struct chained_label *label, struct message *message, uint32_t epoch)
+static bool fits_epoch(struct chained_label *label, struct captured_message *message,
+                       uint32_t epoch)
 {
     const struct zircon_keys *keys =
         load(label, &label->epochs[epoch % LOADED_EPOCHS], ZC_USE_NETWORK, epoch, 0);
@@ -102,7 +103,8 @@ static bool fits_epoch(struct chained_label *label, struct message *message, uin
  * The search starts a cycle ahead of the ledger, which may lag. Only an archive is searched back
  * to the first key: live, that would let a flood of false labels stall the filter.
  */
-static bool fits_some_epoch(struct chained_label *label, struct message *message, unsigned name)
+static bool fits_some_epoch(struct chained_label *label, struct captured_message *message,
+                            unsigned name)
 {
     uint32_t latest = label->latest[name];
     if (latest &&
@@ -119,7 +121,7 @@ static bool fits_some_epoch(struct chained_label *label, struct message *message
     return false;
 }
 
-static bool fits_some_key(struct chained_label *label, struct message *message)
+static bool fits_some_key(struct chained_label *label, struct captured_message *message)
 {
     uint8_t clear = message->bytes[message->size - 1];
     if (clear != zc_label_of_base())
@@ -128,7 +130,7 @@ static bool fits_some_key(struct chained_label *label, struct message *message)
     return zc_message_read_label(keys, message->bytes, message->size, &message->mark) == ZIRCON_OK;
 }
 
-static bool is_sealed(struct chained_label *label, const struct message *message)
+static bool is_sealed(struct chained_label *label, const struct captured_message *message)
 {
     uint32_t id = zc_mark_node(&message->mark);
     uint32_t generation = id < label->node_room ? label->generations[id] : 0;
@@ -148,7 +150,7 @@ static enum label_verdict judge_message(struct chained_label *label, const uint8
 {
     if (size > ZIRCON_MAX_DATAGRAM || zc_message_version(bytes, size) != ZC_VERSION)
         return LABEL_NONE;
-    struct message message = {.bytes = bytes, .size = size, .time_ms = time_ms};
+    struct captured_message message = {.bytes = bytes, .size = size, .time_ms = time_ms};
     if (!fits_some_key(label, &message))
         return LABEL_FALSE;
     return is_sealed(label, &message) ? LABEL_AUTHENTIC : LABEL_NONE;
@@ -172,8 +174,8 @@ static size_t train_step(struct chained_label *label, const uint8_t *bytes, size
     return leads ? detached : 0;
 }
 
-enum label_verdict chained_label_judge(struct chained_label *label, const struct datagram *datagram,
-                                       int64_t time_ms)
+enum label_verdict chained_label_judge(struct chained_label *label,
+                                       const struct captured_datagram *datagram, int64_t time_ms)
 {
     size_t size = 0;
     const uint8_t *bytes = datagram_udp_payload(datagram, &size);

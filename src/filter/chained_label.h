@@ -19,7 +19,7 @@ void chained_label_set_key(struct chained_label *label, const struct key_schedul
  * Authentic takes both the label and the seal of a node in good standing, since revoked nodes
  * keep old keys. False takes a message's shape and a label that fits none of the network's keys.
  */
-enum label_verdict chained_label_judge(struct chained_label *label, const struct datagram *datagram,
-                                       int64_t time_ms);
+enum label_verdict chained_label_judge(struct chained_label *label,
+                                       const struct captured_datagram *datagram, int64_t time_ms);
 
 #endif

@@ -40,11 +40,11 @@ bool datagram_knows_link(int link)
     return link_layer(link) != NULL;
 }
 
-static bool read_ipv4(struct datagram *datagram, const uint8_t *header, size_t size)
+static bool read_ipv4(struct captured_datagram *datagram, const uint8_t *header, size_t size)
 {
     if (size < IPV4_HEADER_SIZE || header[0] >> 4 != 4)
         return false;
-    *datagram = (struct datagram){
+    *datagram = (struct captured_datagram){
         .header = header,
         .header_size = (size_t)(header[0] & 0x0F) * 4,
         .size = zc_get16(header + IPV4_LENGTH_AT),
@@ -56,11 +56,11 @@ static bool read_ipv4(struct datagram *datagram, const uint8_t *header, size_t s
     return datagram->header_size >= IPV4_HEADER_SIZE && datagram->header_size <= datagram->size;
 }
 
-static bool read_ipv6(struct datagram *datagram, const uint8_t *header, size_t size)
+static bool read_ipv6(struct captured_datagram *datagram, const uint8_t *header, size_t size)
 {
     if (size < IPV6_HEADER_SIZE || header[0] >> 4 != 6)
         return false;
-    *datagram = (struct datagram){
+    *datagram = (struct captured_datagram){
         .header = header,
         .header_size = IPV6_HEADER_SIZE,
         .size = IPV6_HEADER_SIZE + (size_t)zc_get16(header + IPV6_LENGTH_AT),
@@ -78,7 +78,7 @@ static bool is_vlan(unsigned type)
     return type == ETHERTYPE_VLAN || type == 0x88A8 || type == 0x9100;
 }
 
-bool datagram_find(struct datagram *datagram, int link, const uint8_t *frame, size_t size)
+bool datagram_find(struct captured_datagram *datagram, int link, const uint8_t *frame, size_t size)
 {
     const struct link_layer *layer = link_layer(link);
     if (!layer || size < layer->size)
@@ -103,7 +103,7 @@ bool datagram_find(struct datagram *datagram, int link, const uint8_t *frame, si
 }
 
 /* Whether the options only pad, or take notes on the way. Source routes are the IDS's business. */
-static bool has_plain_options(const struct datagram *datagram)
+static bool has_plain_options(const struct captured_datagram *datagram)
 {
     const uint8_t *option = datagram->header + IPV4_HEADER_SIZE;
     const uint8_t *end = datagram->header + datagram->header_size;
@@ -117,13 +117,13 @@ static bool has_plain_options(const struct datagram *datagram)
     return true;
 }
 
-static bool is_plain_ipv4(const struct datagram *datagram)
+static bool is_plain_ipv4(const struct captured_datagram *datagram)
 {
     unsigned fragment = zc_get16(datagram->header + IPV4_FRAGMENT_AT);
     return !(fragment & (IPV4_MORE_FRAGMENTS | IPV4_OFFSET_MASK)) && has_plain_options(datagram);
 }
 
-const uint8_t *datagram_udp_payload(const struct datagram *datagram, size_t *size)
+const uint8_t *datagram_udp_payload(const struct captured_datagram *datagram, size_t *size)
 {
     const uint8_t *udp = datagram->header + datagram->header_size;
     size_t udp_size = datagram->size - datagram->header_size;

@@ -23,7 +23,7 @@ enum {
 };
 
 /* Pointers lead into the frame. */
-struct datagram {
+struct captured_datagram {
     const uint8_t *header;
     size_t header_size;
     size_t size; /* header and content */
@@ -37,9 +37,9 @@ struct datagram {
 bool datagram_knows_link(int link);
 
 /* False unless the frame holds a whole IPv4 or IPv6 datagram. */
-bool datagram_find(struct datagram *datagram, int link, const uint8_t *frame, size_t size);
+bool datagram_find(struct captured_datagram *datagram, int link, const uint8_t *frame, size_t size);
 
 /* The UDP payload. NULL for a fragment, and for a frame with anything else worth inspecting. */
-const uint8_t *datagram_udp_payload(const struct datagram *datagram, size_t *size);
+const uint8_t *datagram_udp_payload(const struct captured_datagram *datagram, size_t *size);
 
 #endif

@@ -130,7 +130,8 @@ static void advance_interval(struct filter *filter, int64_t time_ms)
     filter->told = 0;
 }
 
-static void raise_alert(struct filter *filter, const struct datagram *datagram, int64_t time_ms)
+static void raise_alert(struct filter *filter, const struct captured_datagram *datagram,
+                        int64_t time_ms)
 {
     filter->untold.count++;
     filter->untold.packet = filter->frames;
@@ -144,7 +145,7 @@ static void raise_alert(struct filter *filter, const struct datagram *datagram, 
     }
 }
 
-static enum label_verdict judge(struct filter *filter, const struct datagram *datagram,
+static enum label_verdict judge(struct filter *filter, const struct captured_datagram *datagram,
                                 int64_t time_ms)
 {
     if (!ranges_hold_both_ends(filter->options.internal, datagram))
@@ -156,12 +157,12 @@ static enum label_verdict judge(struct filter *filter, const struct datagram *da
 }
 
 static enum label_verdict sort(struct filter *filter, struct capture *capture,
-                               const struct frame *frame)
+                               const struct captured_frame *frame)
 {
     filter->frames++;
     advance_interval(filter, frame->time_ms);
 
-    struct datagram datagram;
+    struct captured_datagram datagram;
     enum label_verdict verdict = LABEL_NONE;
     if (datagram_find(&datagram, frame->link, frame->bytes, frame->size))
         verdict = judge(filter, &datagram, frame->time_ms);
@@ -175,7 +176,7 @@ static enum label_verdict sort(struct filter *filter, struct capture *capture,
 struct filter_counts filter_run(struct filter *filter, struct capture *capture)
 {
     struct filter_counts counts = {0};
-    struct frame frame;
+    struct captured_frame frame;
     for (enum capture_step step; (step = capture_next(capture, &frame)) != CAPTURE_END;) {
         if (step == CAPTURE_FRAME)
             counts.packets[sort(filter, capture, &frame)]++;

@@ -9,7 +9,7 @@
 #include <unistd.h>
 
 /* A real fragment needs its fields. */
-static bool is_whole(const struct datagram *datagram)
+static bool is_whole(const struct captured_datagram *datagram)
 {
     unsigned fragment = zc_get16(datagram->header + IPV4_FRAGMENT_AT);
     return !(fragment & (IPV4_MORE_FRAGMENTS | IPV4_OFFSET_MASK));
@@ -20,9 +20,9 @@ struct labeller_counts label_capture(const struct paper_label *label, const stru
 {
     struct labeller_counts counts = {0};
     struct buffer copy = {0};
-    struct frame frame;
+    struct captured_frame frame;
     while (capture_next(capture, &frame) == CAPTURE_FRAME) {
-        struct datagram datagram;
+        struct captured_datagram datagram;
         counts.packets++;
         if (datagram_find(&datagram, frame.link, frame.bytes, frame.size) &&
             ranges_hold_both_ends(internal, &datagram) && paper_label_fits(label, &datagram) &&
@@ -56,7 +56,7 @@ static void build(const struct paper_label *label, const struct sockaddr_in *to,
     zc_put16(udp + 2, ntohs(to->sin_port));
     zc_put16(udp + UDP_LENGTH_AT, (uint16_t)(label->size - IPV4_HEADER_SIZE));
 
-    struct datagram datagram = {
+    struct captured_datagram datagram = {
         .header = packet,
         .header_size = IPV4_HEADER_SIZE,
         .destination = packet + IPV4_DESTINATION_AT,

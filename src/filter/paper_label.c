@@ -47,14 +47,14 @@ void paper_label_init(struct paper_label *label, size_t size, const uint8_t *mas
         draw_positions(label, master);
 }
 
-bool paper_label_fits(const struct paper_label *label, const struct datagram *datagram)
+bool paper_label_fits(const struct paper_label *label, const struct captured_datagram *datagram)
 {
     return datagram->address_size == 4 && datagram->size == label->size &&
            datagram->size - datagram->header_size >= PAPER_LABEL_COVERS;
 }
 
 /* The chosen bits of H(destination address, first 20 bytes). */
-static uint32_t compute(const struct paper_label *label, const struct datagram *datagram)
+static uint32_t compute(const struct paper_label *label, const struct captured_datagram *datagram)
 {
     struct sha256_ctx hash;
     uint8_t digest[SHA256_DIGEST_SIZE];
@@ -82,7 +82,7 @@ static void mend_checksum(uint8_t *header, size_t size)
     zc_put16(header + IPV4_CHECKSUM_AT, (uint16_t)~sum);
 }
 
-void paper_label_embed(const struct paper_label *label, const struct datagram *datagram,
+void paper_label_embed(const struct paper_label *label, const struct captured_datagram *datagram,
                        uint8_t *header)
 {
     zc_put32(header + IPV4_ID_AT, compute(label, datagram));
@@ -93,7 +93,7 @@ void paper_label_embed(const struct paper_label *label, const struct datagram *d
  * A label shares its fields with fragmentation. A leading fragment is known by its flags and its
  * size; a last one looks like a label, and is known only by a leading one that came before it.
  */
-static bool is_real_fragment(struct paper_label *label, const struct datagram *datagram)
+static bool is_real_fragment(struct paper_label *label, const struct captured_datagram *datagram)
 {
     unsigned fragment = zc_get16(datagram->header + IPV4_FRAGMENT_AT);
     bool leading = (fragment & FLAGS_MASK) == IPV4_MORE_FRAGMENTS &&
@@ -110,7 +110,8 @@ static bool is_real_fragment(struct paper_label *label, const struct datagram *d
     return *seen == name;
 }
 
-enum label_verdict paper_label_judge(struct paper_label *label, const struct datagram *datagram)
+enum label_verdict paper_label_judge(struct paper_label *label,
+                                     const struct captured_datagram *datagram)
 {
     bool fragment = datagram->address_size == 4 && is_real_fragment(label, datagram);
     if (!paper_label_fits(label, datagram))

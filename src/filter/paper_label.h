@@ -24,13 +24,14 @@ struct paper_label {
 void paper_label_init(struct paper_label *label, size_t size, const uint8_t *master);
 
 /* Whether it is IPv4, and has the size of a management datagram. */
-bool paper_label_fits(const struct paper_label *label, const struct datagram *datagram);
+bool paper_label_fits(const struct paper_label *label, const struct captured_datagram *datagram);
 
 /* Algorithm 6, for a datagram that fits. `header` is its own header, or a copy. */
-void paper_label_embed(const struct paper_label *label, const struct datagram *datagram,
+void paper_label_embed(const struct paper_label *label, const struct captured_datagram *datagram,
                        uint8_t *header);
 
 /* Algorithm 7, for a datagram between internal addresses. */
-enum label_verdict paper_label_judge(struct paper_label *label, const struct datagram *datagram);
+enum label_verdict paper_label_judge(struct paper_label *label,
+                                     const struct captured_datagram *datagram);
 
 #endif

@@ -7,11 +7,11 @@
 #include <stdlib.h>
 #include <string.h>
 
-static bool parse_range(struct range *range, char *text)
+static bool parse_range(struct address_range *range, char *text)
 {
     const char *address = strsep(&text, "/");
     bool ipv6 = strchr(address, ':') != NULL;
-    *range = (struct range){.address_size = ipv6 ? 16 : 4, .prefix = ipv6 ? 128 : 32};
+    *range = (struct address_range){.address_size = ipv6 ? 16 : 4, .prefix = ipv6 ? 128 : 32};
     if (inet_pton(ipv6 ? AF_INET6 : AF_INET, address, range->address) != 1)
         return false;
     if (!text)
@@ -60,7 +60,7 @@ void ranges_free(struct ranges *ranges)
     *ranges = (struct ranges){0};
 }
 
-static bool range_holds(const struct range *range, const uint8_t *address)
+static bool range_holds(const struct address_range *range, const uint8_t *address)
 {
     size_t whole = range->prefix / 8;
     unsigned rest = range->prefix % 8;
@@ -76,7 +76,7 @@ static bool ranges_hold(const struct ranges *ranges, const uint8_t *address, siz
     return false;
 }
 
-bool ranges_hold_both_ends(const struct ranges *ranges, const struct datagram *datagram)
+bool ranges_hold_both_ends(const struct ranges *ranges, const struct captured_datagram *datagram)
 {
     return ranges_hold(ranges, datagram->source, datagram->address_size) &&
            ranges_hold(ranges, datagram->destination, datagram->address_size);

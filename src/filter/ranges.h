@@ -5,7 +5,7 @@
 #include "base/error.h"
 #include "filter/datagram.h"
 
-struct range {
+struct address_range {
     uint8_t address[16];
     size_t address_size;
     unsigned prefix; /* in bits */
@@ -13,7 +13,7 @@ struct range {
 
 /* All zeros is an empty set. */
 struct ranges {
-    struct range *items;
+    struct address_range *items;
     size_t count;
 };
 
@@ -22,6 +22,6 @@ bool ranges_parse(struct ranges *ranges, const char *const *texts, size_t count,
                   struct error *error);
 void ranges_free(struct ranges *ranges);
 
-bool ranges_hold_both_ends(const struct ranges *ranges, const struct datagram *datagram);
+bool ranges_hold_both_ends(const struct ranges *ranges, const struct captured_datagram *datagram);
 
 #endif

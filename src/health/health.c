@@ -11,10 +11,10 @@ enum {
 /* ---- Tallies ---- */
 
 /* The present slice's counts, after clearing the slices that time has skipped. */
-static struct counts *present(const struct health *health, struct tally *tally)
+static struct counts *present(const struct health *health, struct health_tally *tally)
 {
     if (health->slice - tally->latest >= HEALTH_SLICES)
-        *tally = (struct tally){.latest = health->slice};
+        *tally = (struct health_tally){.latest = health->slice};
     while (tally->latest < health->slice)
         tally->slices[++tally->latest % HEALTH_SLICES] = (struct counts){0};
     return &tally->slices[health->slice % HEALTH_SLICES];
@@ -26,7 +26,7 @@ static void raise_by(uint32_t *count, uint32_t more)
 }
 
 /* Takes back up to `most` of the losses, newest first, and returns how much that was. */
-static float forgive(const struct health *health, struct tally *tally, float most)
+static float forgive(const struct health *health, struct health_tally *tally, float most)
 {
     float left = most;
     present(health, tally);
@@ -39,7 +39,8 @@ static float forgive(const struct health *health, struct tally *tally, float mos
     return most - left;
 }
 
-struct counts health_slice(const struct health *health, const struct tally *tally, unsigned slice)
+struct counts health_slice(const struct health *health, const struct health_tally *tally,
+                           unsigned slice)
 {
     int64_t number = health->slice - (HEALTH_SLICES - 1) + slice;
     if (number < 0 || number > tally->latest)
@@ -47,7 +48,7 @@ struct counts health_slice(const struct health *health, const struct tally *tall
     return tally->slices[number % HEALTH_SLICES];
 }
 
-struct total health_total(const struct health *health, const struct tally *tally)
+struct total health_total(const struct health *health, const struct health_tally *tally)
 {
     struct total total = {0};
     for (unsigned slice = 0; slice < HEALTH_SLICES; slice++) {

@@ -18,7 +18,7 @@ struct counts {
     uint32_t faults; /* changed, forged or replayed packets */
 };
 
-struct tally {
+struct health_tally {
     int64_t latest; /* the number of the newest slice */
     struct counts slices[HEALTH_SLICES];
 };
@@ -36,7 +36,7 @@ struct recent {
 
 struct health_link {
     uint32_t from, to;
-    struct tally tally;
+    struct health_tally tally;
     struct health_link *next; /* from the same node */
     struct health_flow *flows;
 };
@@ -45,7 +45,7 @@ struct health_link {
 struct health_flow {
     struct health_link *link;
     uint32_t origin;
-    struct tally tally;
+    struct health_tally tally;
     struct health_flow *next_on_link, *next_of_origin;
 };
 
@@ -58,8 +58,8 @@ struct health_node {
     char *name; /* NULL if the id is unused */
     enum role role;
     bool revoked, silent;
-    int64_t last_seen_ms; /* as an origin or on a path; 0 for not yet */
-    struct tally tally;   /* its own readings, and the faults that it met */
+    int64_t last_seen_ms;      /* as an origin or on a path; 0 for not yet */
+    struct health_tally tally; /* its own readings, and the faults that it met */
     struct health_link *links;
     struct health_flow *flows;
     struct health_step *route; /* of its latest reading, up to the gateway */
@@ -75,8 +75,8 @@ struct health {
     uint32_t node_count, node_capacity;
     size_t link_count, flow_count;
     bool flows_dropped;                     /* too many to tell every origin apart */
-    struct tally tally;                     /* all readings; `faults` counts every alert */
-    struct tally unplaced;                  /* losses on no known link */
+    struct health_tally tally;              /* all readings; `faults` counts every alert */
+    struct health_tally unplaced;           /* losses on no known link */
     struct recent readings, losses, alerts; /* everyday losses push no other alert out */
 };
 
@@ -97,8 +97,9 @@ void health_add(struct health *health, const struct entry *entry);
 void health_advance(struct health *health, int64_t now_ms);
 
 /* Slice 0 is the oldest in the window. */
-struct counts health_slice(const struct health *health, const struct tally *tally, unsigned slice);
-struct total health_total(const struct health *health, const struct tally *tally);
+struct counts health_slice(const struct health *health, const struct health_tally *tally,
+                           unsigned slice);
+struct total health_total(const struct health *health, const struct health_tally *tally);
 
 /* From 0 to 1; 0 without traffic. */
 double loss_rate(struct total total);

@@ -160,7 +160,8 @@ static bool fetch_news(struct ledger *ledger, const struct head *head, struct le
     if (batch->known < head->pruned)
         return fail(error, "the ledger %s was pruned past what this gateway has read; start again",
                     ledger->store->name);
-    struct walk walk = {batch->known, head->tree.size, .visit = add_news, .context = &batch->news};
+    struct log_walk walk = {batch->known, head->tree.size, .visit = add_news,
+                            .context = &batch->news};
     return walk_log(ledger, head, &walk, error) && working_fetch(ledger, head, batch, error);
 }
 

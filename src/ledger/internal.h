@@ -87,7 +87,7 @@ uint64_t name_key(const char *name, uint32_t id);
 typedef bool leaf_visitor(void *context, const struct entry *entry, struct bytes leaf);
 
 /* As ledger_scan(), within the given head, and leaving out `skips` unless that is NULL. */
-struct walk {
+struct log_walk {
     uint64_t first, end;
     const struct skips *skips;
     leaf_visitor *visit;
@@ -95,7 +95,7 @@ struct walk {
     void *context;
 };
 
-bool walk_log(struct ledger *ledger, const struct head *head, const struct walk *walk,
+bool walk_log(struct ledger *ledger, const struct head *head, const struct log_walk *walk,
               struct error *error);
 bool fail_entry(struct ledger *ledger, uint64_t index, struct error *error);
 /* `what` reads on from "entries 5 to 9". */
@@ -115,7 +115,7 @@ bool check_extends(struct ledger *ledger, const struct head *head, const struct 
 
 /* What the tables of nodes should hold. All zeros is a log without enrolments. */
 struct roster {
-    struct member *members; /* by id */
+    struct logged_node *members; /* by id */
     size_t count;
     uint32_t renamed; /* an id that was given out twice, because its row was missing; or 0 */
 };

@@ -23,7 +23,7 @@ static bool check_log(struct ledger *ledger, struct error *error)
     struct head head;
     if (!head_load(ledger, &head, error))
         return false;
-    struct walk tail = {block_start(head.tree.size), head.tree.size, .visit = keep_going};
+    struct log_walk tail = {block_start(head.tree.size), head.tree.size, .visit = keep_going};
     return !ledger->writer ||
            (head_trust(ledger, &head, error) && walk_log(ledger, &head, &tail, error));
 }

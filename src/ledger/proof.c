@@ -111,7 +111,7 @@ bool ledger_receipt(struct ledger *ledger, uint64_t index, struct buffer *out, s
         return fail(error, "there is no entry %" PRIu64 ": the log has %" PRIu64, index,
                     head.tree.size);
     struct buffer leaf = {0};
-    struct walk walk = {index, index + 1, .visit = keep_leaf, .context = &leaf};
+    struct log_walk walk = {index, index + 1, .visit = keep_leaf, .context = &leaf};
     bool ok = walk_log(ledger, &head, &walk, error) &&
               (leaf.size || fail(error, "entry %" PRIu64 " was pruned", index)) &&
               prove_leaf(ledger, &head, index, bytes_of(&leaf), out, error);

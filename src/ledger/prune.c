@@ -44,8 +44,8 @@ static bool find_cut(struct ledger *ledger, const struct head *head, struct prun
                      uint64_t *cut, struct error *error)
 {
     struct survey survey = {prune, head->snapshot, head->pruned};
-    struct walk walk = {head->pruned, head->tree.size, NULL,
-                        survey_entry, survey_progress, &survey};
+    struct log_walk walk = {head->pruned, head->tree.size, NULL,
+                            survey_entry, survey_progress, &survey};
     prune->removed = prune->held = 0;
     progress_start(&survey.progress, "old entries found", 0);
     bool ok = walk_log(ledger, head, &walk, error);

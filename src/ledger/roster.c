@@ -11,19 +11,19 @@ enum {
 };
 
 /* A digest, so that a million nodes take little memory. */
-struct member {
+struct logged_node {
     uint8_t digest[DIGEST_SIZE];
     uint32_t name_hash, name_check; /* as in the table of names, and more bits of that hash */
     bool has_row, revoked;
 };
 
-static struct member member_of(struct ledger_node node)
+static struct logged_node member_of(struct ledger_node node)
 {
     struct hash name = hash_of((struct bytes){(const uint8_t *)node.name, strlen(node.name)});
-    struct member member = {.name_hash = (uint32_t)(name_key(node.name, 0) >> 32),
-                            .name_check = zc_get32(name.bytes + sizeof member.name_hash),
-                            .has_row = true,
-                            .revoked = node.revoked};
+    struct logged_node member = {.name_hash = (uint32_t)(name_key(node.name, 0) >> 32),
+                                 .name_check = zc_get32(name.bytes + sizeof member.name_hash),
+                                 .has_row = true,
+                                 .revoked = node.revoked};
     uint8_t value[NODE_VALUE_SIZE];
     node.revoked = false;
     struct hash hash = hash_of(node_encode(&node, value));
@@ -39,12 +39,12 @@ void roster_fold(struct roster *roster, const struct entry *entry)
     if (!roster->members)
         roster->members = allocate(ZC_MAX_NODE + 1, sizeof *roster->members);
 
-    struct member *member = &roster->members[id];
+    struct logged_node *member = &roster->members[id];
     struct ledger_node node = first_gateway;
     if (entry->type == ENTRY_ENROLL)
         node_from_enrolment(&node, entry);
     if (entry->type == ENTRY_ENROLL || id == GATEWAY_ID) {
-        struct member before = *member;
+        struct logged_node before = *member;
         *member = member_of(node);
         if (before.has_row && before.name_hash != member->name_hash)
             roster->renamed = id;
@@ -59,7 +59,7 @@ struct roll_call {
     const struct roster *roster;
     struct store *store;
     uint64_t next, named;
-    const struct member *last_named;
+    const struct logged_node *last_named;
     bool stray;
 };
 
@@ -77,8 +77,8 @@ static bool check_node(void *context, const struct row *row)
     call->stray = row->key != call->next || row->key >= call->roster->count ||
                   !node_decode(call->store, row, &node, &ignored);
     if (!call->stray) {
-        const struct member *logged = &call->roster->members[row->key];
-        struct member stored = member_of(node);
+        const struct logged_node *logged = &call->roster->members[row->key];
+        struct logged_node stored = member_of(node);
         call->stray = stored.revoked != logged->revoked ||
                       memcmp(stored.digest, logged->digest, DIGEST_SIZE) != 0;
     }
@@ -101,8 +101,8 @@ static bool count_name(void *context, const struct row *row)
     uint32_t id = (uint32_t)row->key;
     if (id == GATEWAY_ID || id >= call->roster->count)
         return true;
-    const struct member *member = &call->roster->members[id];
-    const struct member *last = call->last_named;
+    const struct logged_node *member = &call->roster->members[id];
+    const struct logged_node *last = call->last_named;
     if (member->has_row && member->name_hash == row->key >> 32) {
         call->named +=
             !last || last->name_hash != member->name_hash || last->name_check != member->name_check;

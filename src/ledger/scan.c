@@ -23,7 +23,7 @@ bool fail_entries(struct ledger *ledger, struct span span, const char *what, str
 
 struct walker {
     struct ledger *ledger;
-    const struct walk *walk;
+    const struct log_walk *walk;
     uint64_t pruned;
     struct block block;
     bool stopped;
@@ -72,7 +72,7 @@ static bool is_skipped(const struct skips *skips, uint64_t index)
     return skips && block - skips->first < skips->count && skips->skip[block - skips->first];
 }
 
-bool walk_log(struct ledger *ledger, const struct head *head, const struct walk *walk,
+bool walk_log(struct ledger *ledger, const struct head *head, const struct log_walk *walk,
               struct error *error)
 {
     struct walker walker = {ledger, walk, head->pruned};
@@ -90,7 +90,7 @@ bool walk_log(struct ledger *ledger, const struct head *head, const struct walk 
 }
 
 /* Room to skip the full blocks that a walk would touch. */
-static struct skips skips_for(const struct head *head, const struct walk *walk)
+static struct skips skips_for(const struct head *head, const struct log_walk *walk)
 {
     uint64_t first = walk->first / BLOCK_ENTRIES;
     uint64_t end = (walk->end < head->tree.size ? walk->end : head->tree.size) / BLOCK_ENTRIES;
@@ -139,7 +139,7 @@ bool ledger_select(struct ledger *ledger, const struct ledger_query *query, ledg
     if (!head_load(ledger, &head, error))
         return false;
     struct selection selection = {query, visit, context};
-    struct walk walk = {
+    struct log_walk walk = {
         query->first, query->end ? query->end : UINT64_MAX, NULL, select_entry, select_progress,
         &selection};
     uint32_t verdicts = query_type(ENTRY_READING) | query_type(ENTRY_ALERT);
@@ -201,7 +201,7 @@ static bool offer(void *context, const struct entry *entry, struct bytes leaf)
 }
 
 static bool walk_group(struct ledger *ledger, const struct head *head, uint32_t origin,
-                       uint32_t group, struct walk walk, struct error *error)
+                       uint32_t group, struct log_walk walk, struct error *error)
 {
     if (walk.first < head->pruned)
         walk.first = head->pruned;
@@ -229,13 +229,13 @@ bool ledger_find(struct ledger *ledger, uint32_t origin, uint32_t seq, ledger_vi
         *found = (struct found_group){origin, group, 0, found->leaves};
     }
 
-    struct walk walk = {found->end, head.tree.size, .visit = gather, .context = found};
+    struct log_walk walk = {found->end, head.tree.size, .visit = gather, .context = found};
     found->end = 0;
     if (!walk_group(ledger, &head, origin, group, walk, error))
         return false;
     struct finding finding = {origin, seq, visit, context};
     if (found->leaves.bytes.size > FOUND_MAX_SIZE) {
-        walk = (struct walk){0, head.tree.size, .visit = offer, .context = &finding};
+        walk = (struct log_walk){0, head.tree.size, .visit = offer, .context = &finding};
         return walk_group(ledger, &head, origin, group, walk, error);
     }
     found->end = head.tree.size;

@@ -22,7 +22,7 @@ enum {
     REOPEN_US = 250000,
 };
 
-struct line {
+struct serial_line {
     char path[PATH_MAX];
     unsigned long baud;
     speed_t speed;
@@ -30,7 +30,7 @@ struct line {
 
 struct serial {
     struct link link;
-    struct line line;
+    struct serial_line line;
     char name[sizeof "serial:" + PATH_MAX];
     struct event_base *base;
     int fd; /* -1 while unplugged */
@@ -40,7 +40,7 @@ struct serial {
     struct buffer out;
 };
 
-static bool find_speed(struct line *line)
+static bool find_speed(struct serial_line *line)
 {
     static const struct {
         unsigned long baud;
@@ -59,7 +59,7 @@ static bool find_speed(struct line *line)
     return false;
 }
 
-static bool parse(struct line *line, const char *place, struct error *error)
+static bool parse(struct serial_line *line, const char *place, struct error *error)
 {
     /* The names in /dev/serial/by-path have colons of their own. */
     const char *colon = strrchr(place, ':');
@@ -77,11 +77,11 @@ static bool parse(struct line *line, const char *place, struct error *error)
 
 bool serial_check(const char *place, struct error *error)
 {
-    struct line line;
+    struct serial_line line;
     return parse(&line, place, error);
 }
 
-static bool configure(int fd, const struct line *line, struct error *error)
+static bool configure(int fd, const struct serial_line *line, struct error *error)
 {
     struct termios mode;
     if (tcgetattr(fd, &mode) != 0)

@@ -23,7 +23,7 @@ enum {
     MAX_PREFIX = 256,
 };
 
-struct message {
+struct publication {
     uint64_t index;
     size_t topic_at, payload_at, payload_size; /* in the batch's text */
     int id;
@@ -38,7 +38,7 @@ struct publisher {
     char *prefix;
     struct buffer status_topic, checkpoint_topic;
 
-    struct message batch[BATCH];
+    struct publication batch[BATCH];
     struct buffer text;
     size_t count, sent, acknowledged;
     uint64_t scanned; /* the batch covers the log up to here */
@@ -72,8 +72,8 @@ static bool take_entry(void *context, const struct entry *entry)
         (entry->type != ENTRY_READING && entry->type != ENTRY_ALERT))
         return true;
 
-    struct message *message = &publisher->batch[publisher->count++];
-    *message = (struct message){.index = entry->index, .topic_at = text->size};
+    struct publication *message = &publisher->batch[publisher->count++];
+    *message = (struct publication){.index = entry->index, .topic_at = text->size};
     if (entry->type == ENTRY_READING)
         buffer_printf(text, "%s/%.*s/reading", publisher->prefix, entry->origin.name_size,
                       entry->origin.name);
@@ -167,7 +167,7 @@ static void publish_events(struct publisher *publisher)
     /* Room is kept for the status and a checkpoint. */
     while (publisher->sent < publisher->count &&
            publisher->sent - publisher->acknowledged < BROKER_IN_FLIGHT - 2) {
-        struct message *message = &publisher->batch[publisher->sent++];
+        struct publication *message = &publisher->batch[publisher->sent++];
         const uint8_t *text = publisher->text.bytes;
         message->id = publish(publisher, text + message->topic_at, text + message->payload_at,
                               message->payload_size, false);

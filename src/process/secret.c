@@ -10,14 +10,14 @@ enum {
     MAX_SECRET = 8192 /* some brokers take a signed token as the password */
 };
 
-struct reading {
+struct secret_file {
     const char *path;
     char *secret;
 };
 
 static bool take_line(void *context, struct line *line, struct error *error)
 {
-    struct reading *reading = context;
+    struct secret_file *reading = context;
     if (reading->secret || strlen(line->text) != line->size)
         return fail_input(error, "%s must hold one line of text, and nothing else", reading->path);
     reading->secret = duplicate(line->text);
@@ -34,7 +34,7 @@ bool secret_read(char **secret, const char *path, const char *variable, struct e
             *secret = duplicate(value);
         return true;
     }
-    struct reading reading = {.path = path};
+    struct secret_file reading = {.path = path};
     struct lines_options options = {.name = path, .max_size = MAX_SECRET};
     if (!lines_visit_file(path, &options, take_line, &reading, error)) {
         secret_free(reading.secret);

@@ -21,7 +21,7 @@ enum {
     PORT_BUFFER = 4 << 20,
 };
 
-struct input {
+struct sender_input {
     const char *name;
     enum input_format format;
     int fd;
@@ -32,7 +32,7 @@ struct input {
 
     struct input_status status;
     bool ready;
-    struct reading reading;
+    struct input_reading reading;
     uint8_t bytes[MAX_CODED_LINE];
 };
 
@@ -53,7 +53,7 @@ bool input_check(const struct input_settings *settings, struct error *error)
 
 /* ---- Opening ---- */
 
-static bool open_file(struct input *input, const struct input_settings *settings,
+static bool open_file(struct sender_input *input, const struct input_settings *settings,
                       struct error *error)
 {
     bool standard = !settings->path || strcmp(settings->path, "-") == 0;
@@ -77,7 +77,7 @@ static bool open_file(struct input *input, const struct input_settings *settings
     return input->lines != NULL;
 }
 
-static bool open_port(struct input *input, const char *place, struct error *error)
+static bool open_port(struct sender_input *input, const char *place, struct error *error)
 {
     union endpoint local;
     if (!endpoint_resolve(&local, place, ENDPOINT_LOCAL, error))
@@ -96,8 +96,8 @@ static bool open_port(struct input *input, const char *place, struct error *erro
     return true;
 }
 
-static bool open_topic(struct input *input, const struct mqtt_settings *settings, const char *node,
-                       struct error *error)
+static bool open_topic(struct sender_input *input, const struct mqtt_settings *settings,
+                       const char *node, struct error *error)
 {
     input->name = "the MQTT topic";
     input->subscriber = subscriber_start(settings, node, error);
@@ -111,10 +111,10 @@ static void on_readable(evutil_socket_t fd, short what, void *context)
     (void)fd, (void)what, (void)context;
 }
 
-struct input *input_open(const struct input_settings *settings, const char *node, struct loop *loop,
-                         struct error *error)
+struct sender_input *input_open(const struct input_settings *settings, const char *node,
+                                struct loop *loop, struct error *error)
 {
-    struct input *input = allocate(1, sizeof *input);
+    struct sender_input *input = allocate(1, sizeof *input);
     input->fd = -1;
     input->format = settings->format;
     input->status.endless = settings->udp || settings->mqtt.url;
@@ -129,7 +129,7 @@ struct input *input_open(const struct input_settings *settings, const char *node
     return input;
 }
 
-void input_close(struct input *input)
+void input_close(struct sender_input *input)
 {
     if (!input)
         return;
@@ -147,7 +147,7 @@ void input_close(struct input *input)
 /* ---- Reading ---- */
 
 /* Standard input may be shared with a shell, so it is asked instead of being made non-blocking. */
-static bool can_read(struct input *input)
+static bool can_read(struct sender_input *input)
 {
     if (poll(&(struct pollfd){.fd = input->fd, .events = POLLIN}, 1, 0) > 0)
         return true;
@@ -155,25 +155,25 @@ static bool can_read(struct input *input)
     return false;
 }
 
-static void offer(struct input *input, const void *bytes, size_t size, uint64_t line)
+static void offer(struct sender_input *input, const void *bytes, size_t size, uint64_t line)
 {
-    input->reading = (struct reading){bytes, size, line};
+    input->reading = (struct input_reading){bytes, size, line};
     input->ready = true;
 }
 
-static void refuse(struct input *input, const struct error *error)
+static void refuse(struct sender_input *input, const struct error *error)
 {
     say("%s", error->text);
     input->status.refused++;
 }
 
-static void break_off(struct input *input, const struct error *error)
+static void break_off(struct sender_input *input, const struct error *error)
 {
     say("%s", error->text);
     input->status.ended = input->status.failed = true;
 }
 
-static bool decode(struct input *input, const struct line *line, size_t *size)
+static bool decode(struct sender_input *input, const struct line *line, size_t *size)
 {
     if (input->format == INPUT_HEX) {
         struct base16_decode_ctx hex;
@@ -187,7 +187,7 @@ static bool decode(struct input *input, const struct line *line, size_t *size)
            base64_decode_final(&base64);
 }
 
-static bool take_line(struct input *input, const struct line *line, struct error *error)
+static bool take_line(struct sender_input *input, const struct line *line, struct error *error)
 {
     size_t size = line->size;
     if (line->fault != LINE_OK)
@@ -205,7 +205,7 @@ static bool take_line(struct input *input, const struct line *line, struct error
 
 /* Each of these makes one step, and returns false if it must wait. */
 
-static bool step_lines(struct input *input)
+static bool step_lines(struct sender_input *input)
 {
     struct error error;
     struct line line;
@@ -222,10 +222,10 @@ static bool step_lines(struct input *input)
     return true;
 }
 
-static bool step_raw(struct input *input)
+static bool step_raw(struct sender_input *input)
 {
     struct error error;
-    struct reading *whole = &input->reading;
+    struct input_reading *whole = &input->reading;
     if (whole->line) {
         input->status.ended = true;
         return true;
@@ -249,7 +249,7 @@ static bool step_raw(struct input *input)
     return true;
 }
 
-static bool step_datagrams(struct input *input)
+static bool step_datagrams(struct sender_input *input)
 {
     ssize_t size = recv(input->fd, input->bytes, sizeof input->bytes, MSG_TRUNC);
     if (size < 0) {
@@ -268,22 +268,22 @@ static bool step_datagrams(struct input *input)
     return true;
 }
 
-const struct reading *input_peek(struct input *input)
+const struct input_reading *input_peek(struct sender_input *input)
 {
-    bool (*step)(struct input *) = input->status.endless ? step_datagrams
-                                   : input->lines        ? step_lines
-                                                         : step_raw;
+    bool (*step)(struct sender_input *) = input->status.endless ? step_datagrams
+                                          : input->lines        ? step_lines
+                                                                : step_raw;
     while (!input->ready && !input->status.ended && step(input))
         continue;
     return input->ready ? &input->reading : NULL;
 }
 
-void input_advance(struct input *input)
+void input_advance(struct sender_input *input)
 {
     input->ready = false;
 }
 
-struct input_status input_status(const struct input *input)
+struct input_status input_status(const struct sender_input *input)
 {
     struct input_status status = input->status;
     status.share = -1;

@@ -5,7 +5,7 @@
 #include "mqtt/mqtt.h"
 #include "process/loop.h"
 
-struct input;
+struct sender_input;
 
 #define INPUT_FORMATS "text|hex|base64|raw"
 
@@ -24,7 +24,7 @@ struct input_settings {
     struct mqtt_settings mqtt;
 };
 
-struct reading {
+struct input_reading {
     const uint8_t *bytes;
     size_t size;
     uint64_t line; /* or the number of the message, from 1 */
@@ -41,17 +41,17 @@ struct input_status {
 bool input_check(const struct input_settings *settings, struct error *error);
 
 /* `node` is the name of the node that will send them. */
-struct input *input_open(const struct input_settings *settings, const char *node, struct loop *loop,
-                         struct error *error);
-void input_close(struct input *input);
+struct sender_input *input_open(const struct input_settings *settings, const char *node,
+                                struct loop *loop, struct error *error);
+void input_close(struct sender_input *input);
 
 /*
  * The next reading, which stays the same until input_advance(). Never blocks: after NULL, the loop
  * wakes when there is more. It says what is wrong with a line, and goes on to the next.
  */
-const struct reading *input_peek(struct input *input);
-void input_advance(struct input *input);
+const struct input_reading *input_peek(struct sender_input *input);
+void input_advance(struct sender_input *input);
 
-struct input_status input_status(const struct input *input);
+struct input_status input_status(const struct sender_input *input);
 
 #endif

@@ -11,20 +11,20 @@ enum {
 
 void line_set_add(struct line_set *set, uint64_t line, bool adjoins)
 {
-    struct range *list = (struct range *)set->list.bytes;
+    struct line_range *list = (struct line_range *)set->list.bytes;
     size_t count = set->list.size / sizeof *list;
     set->total++;
     if (count && adjoins && !set->unlisted)
         list[count - 1].last = line;
     else if (count < MAX_RANGES)
-        buffer_add(&set->list, &(struct range){line, line}, sizeof *list);
+        buffer_add(&set->list, &(struct line_range){line, line}, sizeof *list);
     else
         set->unlisted++;
 }
 
 void line_set_say(const struct line_set *set, const char *what, const char *unit)
 {
-    const struct range *list = (const struct range *)set->list.bytes;
+    const struct line_range *list = (const struct line_range *)set->list.bytes;
     size_t count = set->list.size / sizeof *list;
     struct buffer text = {0};
     for (size_t i = 0; i < count; i++) {

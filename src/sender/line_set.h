@@ -6,12 +6,12 @@
 
 #include <stdbool.h>
 
-struct range {
+struct line_range {
     uint64_t first, last;
 };
 
 struct line_set {
-    struct buffer list; /* of struct range */
+    struct buffer list; /* of struct line_range */
     uint64_t total, unlisted;
 };
 

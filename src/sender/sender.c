@@ -32,8 +32,8 @@ static const char *const fate_names[FATES] = {
 struct sender {
     struct station *station;
     struct sender_settings settings;
-    struct input *input;
-    struct window *window; /* with `confirm` */
+    struct sender_input *input;
+    struct send_window *window; /* with `confirm` */
     struct greeting greeting;
     struct progress progress;
 
@@ -61,7 +61,8 @@ struct sender *sender_new(struct station *station, const struct sender_settings 
                   station->keyfile.name);
         return NULL;
     }
-    struct input *input = input_open(&settings->input, station->keyfile.name, station->loop, error);
+    struct sender_input *input =
+        input_open(&settings->input, station->keyfile.name, station->loop, error);
     if (!input)
         return NULL;
 
@@ -129,7 +130,7 @@ static bool send_again(struct sender *sender, struct pending *pending)
     return true;
 }
 
-static bool send_new(struct sender *sender, const struct reading *reading)
+static bool send_new(struct sender *sender, const struct input_reading *reading)
 {
     struct station *station = sender->station;
     const struct sender_settings *settings = &sender->settings;
@@ -159,9 +160,9 @@ static bool is_greeted(struct sender *sender)
 
 static bool send_one(struct sender *sender)
 {
-    struct window *window = sender->window;
+    struct send_window *window = sender->window;
     struct pending *lost = window ? window_due(window, sender->station->now) : NULL;
-    const struct reading *reading = NULL;
+    const struct input_reading *reading = NULL;
     if (!lost && !sender->stopping && (!window || window_has_room(window)))
         reading = input_peek(sender->input);
     if ((!lost && !reading) || links_congested(sender->station->links) || !pace_allows(sender) ||
@@ -205,7 +206,7 @@ static void watch_for_silence(struct sender *sender)
 
 int64_t sender_step(struct sender *sender)
 {
-    struct window *window = sender->window;
+    struct send_window *window = sender->window;
     sender->deadline = INT64_MAX;
     if (sender->gave_up)
         return sender->deadline;
@@ -270,7 +271,7 @@ static bool say_troubles(struct sender *sender)
         line_set_say(&sender->troubles[fate], fate_names[fate], unit);
         any = any || sender->troubles[fate].total;
     }
-    const struct reading *rest = input_peek(sender->input);
+    const struct input_reading *rest = input_peek(sender->input);
     if (rest)
         say("not sent: %s %" PRIu64 " and all after it", unit, rest->line);
     return any || rest;

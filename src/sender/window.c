@@ -27,7 +27,7 @@ struct slot {
 
 TAILQ_HEAD(queue, slot);
 
-struct window {
+struct send_window {
     struct slot slots[SLOTS];
     uint32_t oldest, count; /* sequence numbers */
     struct queue flying, lost;
@@ -39,9 +39,9 @@ struct window {
     struct congestion congestion;
 };
 
-struct window *window_new(void)
+struct send_window *window_new(void)
 {
-    struct window *window = allocate(1, sizeof *window);
+    struct send_window *window = allocate(1, sizeof *window);
     TAILQ_INIT(&window->flying);
     TAILQ_INIT(&window->lost);
     window->soon_ms = INT64_MAX;
@@ -49,7 +49,7 @@ struct window *window_new(void)
     return window;
 }
 
-void window_free(struct window *window)
+void window_free(struct send_window *window)
 {
     if (!window)
         return;
@@ -58,22 +58,22 @@ void window_free(struct window *window)
     free(window);
 }
 
-static bool may_send(const struct window *window)
+static bool may_send(const struct send_window *window)
 {
     return window->flying_count < window->congestion.limit;
 }
 
-static bool awaits_answer(const struct window *window)
+static bool awaits_answer(const struct send_window *window)
 {
     return window->flying_count || !TAILQ_EMPTY(&window->lost);
 }
 
-bool window_has_room(const struct window *window)
+bool window_has_room(const struct send_window *window)
 {
     return window->count < WINDOW_SPAN && may_send(window) && TAILQ_EMPTY(&window->lost);
 }
 
-static void launch(struct window *window, struct slot *slot, int64_t now)
+static void launch(struct send_window *window, struct slot *slot, int64_t now)
 {
     if (!window->flying_count++)
         window->timer_ms = now;
@@ -83,13 +83,13 @@ static void launch(struct window *window, struct slot *slot, int64_t now)
     TAILQ_INSERT_TAIL(&window->flying, slot, queued);
 }
 
-static void dequeue(struct window *window, struct slot *slot)
+static void dequeue(struct send_window *window, struct slot *slot)
 {
     TAILQ_REMOVE(slot->lost ? &window->lost : &window->flying, slot, queued);
     window->flying_count -= !slot->lost;
 }
 
-void window_add(struct window *window, const uint8_t *reading, size_t size, uint64_t line,
+void window_add(struct send_window *window, const uint8_t *reading, size_t size, uint64_t line,
                 const struct zircon_stamp *stamp, int64_t now)
 {
     if (!awaits_answer(window))
@@ -108,12 +108,12 @@ void window_add(struct window *window, const uint8_t *reading, size_t size, uint
 }
 
 /* How long a reading may trail one that left after it. */
-static int64_t reordering_ms(const struct window *window)
+static int64_t reordering_ms(const struct send_window *window)
 {
     return 1 + (int64_t)(window->congestion.rtt_ms / 4);
 }
 
-static void note_overtaking(struct window *window, int64_t now)
+static void note_overtaking(struct send_window *window, int64_t now)
 {
     const struct slot *first = TAILQ_FIRST(&window->flying);
     if (window->soon_ms == INT64_MAX && first && first->sending < window->answered_sending) {
@@ -122,8 +122,8 @@ static void note_overtaking(struct window *window, int64_t now)
     }
 }
 
-void window_answer(struct window *window, uint32_t seq, uint32_t count, enum zircon_outcome outcome,
-                   int64_t now)
+void window_answer(struct send_window *window, uint32_t seq, uint32_t count,
+                   enum zircon_outcome outcome, int64_t now)
 {
     uint64_t end = (uint64_t)window->oldest + window->count;
     if ((uint64_t)seq + count < end)
@@ -153,7 +153,7 @@ void window_answer(struct window *window, uint32_t seq, uint32_t count, enum zir
     window->silences = 0;
 }
 
-static void mark_overtaken(struct window *window)
+static void mark_overtaken(struct send_window *window)
 {
     unsigned run = 0;
     struct slot *slot = TAILQ_FIRST(&window->flying);
@@ -172,7 +172,7 @@ static void mark_overtaken(struct window *window)
     window->soon_ms = INT64_MAX;
 }
 
-static void mark_probes(struct window *window, int64_t now)
+static void mark_probes(struct send_window *window, int64_t now)
 {
     unsigned wanted = window->silences < 4 ? FIRST_PROBES >> window->silences : LEAST_PROBES;
     /* Until the route is known it may be a slow one, which probes would only fill. */
@@ -188,14 +188,14 @@ static void mark_probes(struct window *window, int64_t now)
     window->timer_ms = now;
 }
 
-static int64_t timeout_at(const struct window *window)
+static int64_t timeout_at(const struct send_window *window)
 {
     if (!window->flying_count)
         return INT64_MAX;
     return window->timer_ms + congestion_timeout_ms(&window->congestion, window->silences);
 }
 
-struct pending *window_due(struct window *window, int64_t now)
+struct pending *window_due(struct send_window *window, int64_t now)
 {
     if (now >= window->soon_ms)
         mark_overtaken(window);
@@ -207,7 +207,7 @@ struct pending *window_due(struct window *window, int64_t now)
     return slot && (window->probes || may_send(window)) ? &slot->pending : NULL;
 }
 
-void window_resent(struct window *window, int64_t now)
+void window_resent(struct send_window *window, int64_t now)
 {
     struct slot *slot = TAILQ_FIRST(&window->lost);
     dequeue(window, slot);
@@ -216,18 +216,18 @@ void window_resent(struct window *window, int64_t now)
     window->probes -= window->probes > 0;
 }
 
-int64_t window_deadline(const struct window *window)
+int64_t window_deadline(const struct send_window *window)
 {
     int64_t timeout = timeout_at(window);
     return window->soon_ms < timeout ? window->soon_ms : timeout;
 }
 
-const struct pending *window_oldest(const struct window *window)
+const struct pending *window_oldest(const struct send_window *window)
 {
     return window->count ? &window->slots[window->oldest % SLOTS].pending : NULL;
 }
 
-void window_remove_oldest(struct window *window)
+void window_remove_oldest(struct send_window *window)
 {
     struct slot *slot = &window->slots[window->oldest++ % SLOTS];
     window->count--;
@@ -235,7 +235,7 @@ void window_remove_oldest(struct window *window)
         dequeue(window, slot);
 }
 
-int64_t window_stalled_ms(const struct window *window, int64_t now)
+int64_t window_stalled_ms(const struct send_window *window, int64_t now)
 {
     return awaits_answer(window) ? now - window->progress_ms : 0;
 }

@@ -13,7 +13,7 @@ enum {
     WINDOW_SPAN = 4000
 };
 
-struct window;
+struct send_window;
 
 struct pending {
     struct zircon_stamp stamp;
@@ -23,30 +23,30 @@ struct pending {
     enum zircon_outcome outcome;
 };
 
-struct window *window_new(void);
-void window_free(struct window *window);
+struct send_window *window_new(void);
+void window_free(struct send_window *window);
 
-bool window_has_room(const struct window *window);
+bool window_has_room(const struct send_window *window);
 
 /* Keeps a copy of a reading that was just sent. Each has the number after the one before. */
-void window_add(struct window *window, const uint8_t *reading, size_t size, uint64_t line,
+void window_add(struct send_window *window, const uint8_t *reading, size_t size, uint64_t line,
                 const struct zircon_stamp *stamp, int64_t now);
 
-void window_answer(struct window *window, uint32_t seq, uint32_t count, enum zircon_outcome outcome,
-                   int64_t now);
+void window_answer(struct send_window *window, uint32_t seq, uint32_t count,
+                   enum zircon_outcome outcome, int64_t now);
 
 /* The reading to send again now, or NULL. It stays the same until window_resent(). */
-struct pending *window_due(struct window *window, int64_t now);
-void window_resent(struct window *window, int64_t now);
+struct pending *window_due(struct send_window *window, int64_t now);
+void window_resent(struct send_window *window, int64_t now);
 
 /* When window_due() may next have something; INT64_MAX for never. */
-int64_t window_deadline(const struct window *window);
+int64_t window_deadline(const struct send_window *window);
 
 /* Readings leave in order: NULL if none is left. Take an unanswered one only to give up. */
-const struct pending *window_oldest(const struct window *window);
-void window_remove_oldest(struct window *window);
+const struct pending *window_oldest(const struct send_window *window);
+void window_remove_oldest(struct send_window *window);
 
 /* For how long an answer has been awaited and none has come. */
-int64_t window_stalled_ms(const struct window *window, int64_t now);
+int64_t window_stalled_ms(const struct send_window *window, int64_t now);
 
 #endif

@@ -22,7 +22,8 @@ struct input {
 static const char incomplete[] = "a value missing";
 
 /* Always false, for `return skip(...)`. A reason is told apart by its address. */
-static bool skip(struct input *input, const struct row *row, const char *reason, const char *value)
+static bool skip(struct input *input, const struct table_row *row, const char *reason,
+                 const char *value)
 {
     struct scenario *scenario = input->scenario;
     size_t at = 0;
@@ -56,7 +57,7 @@ static bool some_used(const struct input *input, const char *advice, struct erro
                       first->example, *first->example ? "\"" : "", advice);
 }
 
-static bool check_name(struct input *input, const struct row *row, const char *name)
+static bool check_name(struct input *input, const struct table_row *row, const char *name)
 {
     static const char *const blanks[] = {"", "NA", "N/A", "n/a", "NaN", "nan", "NULL", "null"};
     for (size_t i = 0; i < COUNT_OF(blanks); i++)
@@ -69,8 +70,8 @@ static bool check_name(struct input *input, const struct row *row, const char *n
     return true;
 }
 
-static bool take_node(struct input *input, const struct row *row, const char *name, bool enrol,
-                      uint32_t *node)
+static bool take_node(struct input *input, const struct table_row *row, const char *name,
+                      bool enrol, uint32_t *node)
 {
     struct topology *topology = &input->scenario->topology;
     if (!check_name(input, row, name))
@@ -96,7 +97,7 @@ static const struct layout positions_layout = {
     {{"id", "node", "mote", "name", "node id", "mote id", "sensor"}, {"x", "x m"}, {"y", "y m"}},
     3};
 
-static size_t named_column(const struct row *header, const char *const *names)
+static size_t named_column(const struct table_row *header, const char *const *names)
 {
     size_t column = NO_COLUMN;
     for (; *names && column == NO_COLUMN; names++)
@@ -104,7 +105,7 @@ static size_t named_column(const struct row *header, const char *const *names)
     return column;
 }
 
-static bool names_layout(const struct row *row, const void *context)
+static bool names_layout(const struct table_row *row, const void *context)
 {
     const struct layout *layout = context;
     for (size_t i = 0; i < layout->needed; i++)
@@ -119,7 +120,7 @@ static bool check_commas(const struct table *table, size_t width, struct error *
     if (table->separator != ',')
         return true;
     width = table->header.count ? table->header.count : width;
-    for (const struct row *row = table->rows; row < table->rows + table->count; row++) {
+    for (const struct table_row *row = table->rows; row < table->rows + table->count; row++) {
         const char *extra = row_field(row, width);
         if (*extra && !extra[strspn(extra, "0123456789")] && !memchr(row->text, '.', row->size))
             return fail_input(error,
@@ -153,7 +154,7 @@ static bool most_have(const struct table *table, size_t column)
     return 2 * count > table->count;
 }
 
-static bool take_link(struct input *input, const struct row *row, bool rated)
+static bool take_link(struct input *input, const struct table_row *row, bool rated)
 {
     const char *sender = row_field(row, input->columns[0]);
     const char *receiver = row_field(row, input->columns[1]);
@@ -187,7 +188,7 @@ bool input_links(struct scenario *scenario, struct error *error)
     return ok;
 }
 
-static bool take_position(struct input *input, const struct row *row, bool enrol)
+static bool take_position(struct input *input, const struct table_row *row, bool enrol)
 {
     double at[2];
     for (size_t axis = 0; axis < 2; axis++) {
@@ -221,14 +222,14 @@ bool input_positions(struct scenario *scenario, bool enrol, struct error *error)
 
 /* ---- Routes ---- */
 
-static bool names_route(const struct row *row, const void *context)
+static bool names_route(const struct table_row *row, const void *context)
 {
     (void)context;
     return row_find(row, "route", NO_COLUMN) == 0 || row_find(row, "path", NO_COLUMN) == 0 ||
            row_find(row, "hop 1", NO_COLUMN) != NO_COLUMN;
 }
 
-static bool take_route(struct input *input, const struct row *row)
+static bool take_route(struct input *input, const struct table_row *row)
 {
     struct scenario *scenario = input->scenario;
     struct topology *topology = &scenario->topology;
@@ -277,14 +278,14 @@ bool input_routes(struct scenario *scenario, struct error *error)
 
 /* ---- Readings ---- */
 
-static bool names_column(const struct row *row, const void *name)
+static bool names_column(const struct table_row *row, const void *name)
 {
     return name && ((const char *)name)[strspn(name, "0123456789")] &&
            row_find(row, name, NO_COLUMN) != NO_COLUMN;
 }
 
 /* A bit for each of the first 64 columns that has a value in this row. */
-static uint64_t filled_columns(const struct row *row)
+static uint64_t filled_columns(const struct table_row *row)
 {
     uint64_t filled = 0;
     const char *field = row->text;
@@ -313,7 +314,7 @@ static uint64_t usual_columns(const struct input *input)
 
 static bool take_reading(struct input *input, uint32_t index, uint64_t usual, bool enrol)
 {
-    const struct row *row = &input->table.rows[index];
+    const struct table_row *row = &input->table.rows[index];
     const char *source = input->scenario->options->source;
     size_t column = input->columns[0];
     uint32_t node;

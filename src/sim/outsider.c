@@ -80,7 +80,7 @@ static enum label_verdict forge_label(struct sim *sim, struct flight *forged)
     zc_put32(ip + IPV4_DESTINATION_AT, ip_address_of(forged->to));
     zc_put16(udp + UDP_LENGTH_AT, (uint16_t)(UDP_HEADER_SIZE + forged->size));
     memcpy(udp + UDP_HEADER_SIZE, forged->bytes, forged->size);
-    struct datagram datagram = {
+    struct captured_datagram datagram = {
         .header = ip,
         .header_size = IPV4_HEADER_SIZE,
         .size = IPV4_HEADER_SIZE + UDP_HEADER_SIZE + forged->size,

@@ -206,7 +206,7 @@ size_t scenario_reading(const struct scenario *scenario, uint32_t packet,
                         uint8_t reading[ZIRCON_MAX_READING])
 {
     if (scenario->packets[packet].row != NONE) {
-        const struct row *row = &scenario->readings.rows[scenario->packets[packet].row];
+        const struct table_row *row = &scenario->readings.rows[scenario->packets[packet].row];
         for (size_t i = 0; i < row->size; i++)
             reading[i] = row->text[i] ? (uint8_t)row->text[i] : ',';
         return row->size;

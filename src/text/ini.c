@@ -11,7 +11,7 @@ enum {
     MAX_LINE = 4096
 };
 
-struct reading {
+struct ini_parser {
     const char *path;
     ini_visitor *visit;
     void *context;
@@ -22,7 +22,7 @@ struct reading {
 
 static int take_pair(void *context, const char *section, const char *name, const char *value)
 {
-    struct reading *reading = context;
+    struct ini_parser *reading = context;
     if (*section)
         (void)snprintf(reading->section, sizeof reading->section, "%s", section);
     (void)snprintf(reading->name, sizeof reading->name, "%s", name);
@@ -51,7 +51,7 @@ static char *bare_value(char *value)
  * inih sees each line alone and without its value: most builds of it cut a line at 200 bytes, take
  * an indented one for a continuation, and report a heading only with the pair that follows it.
  */
-static bool parse_line(struct reading *reading, char *text, struct error *error)
+static bool parse_line(struct ini_parser *reading, char *text, struct error *error)
 {
     text += strspn(text, " \t");
     bool heading = *text == '[';
@@ -75,7 +75,7 @@ static bool parse_line(struct reading *reading, char *text, struct error *error)
 
 static bool take_line(void *context, struct line *line, struct error *error)
 {
-    struct reading *reading = context;
+    struct ini_parser *reading = context;
     bool ok = strlen(line->text) == line->size ? parse_line(reading, line->text, error)
                                                : fail_input(error, "this is not text");
     return ok ||
@@ -84,7 +84,7 @@ static bool take_line(void *context, struct line *line, struct error *error)
 
 bool ini_visit_file(const char *path, ini_visitor *visit, void *context, struct error *error)
 {
-    struct reading reading = {.path = path, .visit = visit, .context = context};
+    struct ini_parser reading = {.path = path, .visit = visit, .context = context};
     struct lines_options options = {.max_size = MAX_LINE};
     return lines_visit_file(path, &options, take_line, &reading, error);
 }

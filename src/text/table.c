@@ -23,12 +23,12 @@ struct sheet {
 
 static size_t sheet_count(const struct sheet *sheet)
 {
-    return sheet->rows.size / sizeof(struct row);
+    return sheet->rows.size / sizeof(struct table_row);
 }
 
-static struct row *sheet_finish(struct sheet *sheet)
+static struct table_row *sheet_finish(struct sheet *sheet)
 {
-    struct row *rows = (void *)sheet->rows.bytes;
+    struct table_row *rows = (void *)sheet->rows.bytes;
     const char *text = (const char *)sheet->text.bytes;
     for (size_t i = 0; i < sheet_count(sheet); i++) {
         rows[i].text = text;
@@ -45,7 +45,7 @@ static void sheet_free(struct sheet *sheet)
 
 /* ---- Lines ---- */
 
-struct reader {
+struct table_reader {
     struct table *table;
     struct sheet lines;
 };
@@ -77,7 +77,7 @@ static bool is_comment(const char *line)
 
 static bool keep_line(void *context, struct line *line, struct error *error)
 {
-    struct reader *reader = context;
+    struct table_reader *reader = context;
     if (strlen(line->text) != line->size)
         return fail_input(error,
                           "%s line %" PRIu64 " is not text; save the table as CSV, or name its "
@@ -91,7 +91,7 @@ static bool keep_line(void *context, struct line *line, struct error *error)
     if (!sheet_count(&reader->lines) && size == 5 && !strncasecmp(text, "sep=", 4)) {
         reader->table->separator = text[4];
     } else if (size && !is_comment(text)) {
-        struct row row = {.size = size, .count = 1, .line = line->number};
+        struct table_row row = {.size = size, .count = 1, .line = line->number};
         buffer_add(&reader->lines.rows, &row, sizeof row);
         buffer_add(&reader->lines.text, text, size + 1);
     }
@@ -106,7 +106,7 @@ struct splitter {
     bool keep_empty;
     bool open; /* the row has not ended: a quoted field goes on in the next line */
     size_t start, fields;
-    struct row row; /* up to the last field that is not empty */
+    struct table_row row; /* up to the last field that is not empty */
 };
 
 static void end_field(void *bytes, size_t size, void *context)
@@ -148,13 +148,13 @@ static int is_never_padding(unsigned char c)
 }
 
 /* Splits the row that starts at lines[0]. Returns how many lines it takes; 0 if it never ends. */
-static size_t split(struct splitter *splitter, const struct row *lines, size_t count,
+static size_t split(struct splitter *splitter, const struct table_row *lines, size_t count,
                     char separator, bool keep_empty)
 {
     csv_set_delim(&splitter->parser, (unsigned char)separator);
     csv_set_space_func(&splitter->parser, separator == ' ' ? is_never_padding : is_padding);
     splitter->sheet.text.size = splitter->start;
-    splitter->row = (struct row){.line = lines->line};
+    splitter->row = (struct table_row){.line = lines->line};
     splitter->fields = 0;
     splitter->keep_empty = keep_empty;
     splitter->open = true;
@@ -169,7 +169,7 @@ static size_t split(struct splitter *splitter, const struct row *lines, size_t c
 }
 
 /* `width` is that of the row before. */
-static size_t split_row(struct splitter *splitter, const struct row *lines, size_t count,
+static size_t split_row(struct splitter *splitter, const struct table_row *lines, size_t count,
                         char separator, size_t width)
 {
     /* Some loggers put spaces in the header and tabs in the data. */
@@ -188,7 +188,7 @@ static size_t split_row(struct splitter *splitter, const struct row *lines, size
     return used;
 }
 
-static bool split_rows(struct table *table, const struct row *lines, size_t count,
+static bool split_rows(struct table *table, const struct table_row *lines, size_t count,
                        struct error *error)
 {
     struct splitter splitter = {0};
@@ -223,7 +223,7 @@ static void keep_data(struct table *table, const struct table_options *options)
         table->header = table->rows[header];
 
     size_t kept = 0;
-    for (const struct row *row = table->rows + start; row < table->rows + table->count; row++)
+    for (const struct table_row *row = table->rows + start; row < table->rows + table->count; row++)
         if (row->size != table->header.size ||
             memcmp(row->text, table->header.text, row->size) != 0)
             table->rows[kept++] = *row;
@@ -234,12 +234,12 @@ bool table_read(struct table *table, const char *path, const struct table_option
                 struct error *error)
 {
     *table = (struct table){.path = path};
-    struct reader reader = {.table = table};
+    struct table_reader reader = {.table = table};
     struct lines_options decoding = {
         .name = path, .encoding = options->encoding, .max_size = MAX_LINE, .warn_not_utf8 = true};
     bool ok = lines_visit_file(path, &decoding, keep_line, &reader, error);
     if (ok) {
-        const struct row *lines = sheet_finish(&reader.lines);
+        const struct table_row *lines = sheet_finish(&reader.lines);
         if (!table->separator)
             table->separator = guess_separator(lines, sheet_count(&reader.lines));
         ok = split_rows(table, lines, sheet_count(&reader.lines), error);
@@ -262,7 +262,7 @@ void table_free(struct table *table)
     *table = (struct table){0};
 }
 
-const char *row_field(const struct row *row, size_t column)
+const char *row_field(const struct table_row *row, size_t column)
 {
     if (column >= row->count)
         return "";
@@ -293,7 +293,7 @@ static bool same_name(const char *a, const char *b)
     }
 }
 
-size_t row_find(const struct row *row, const char *name, size_t after)
+size_t row_find(const struct table_row *row, const char *name, size_t after)
 {
     const char *field = row->text;
     for (size_t column = 0; column < row->count; column++, field += strlen(field) + 1)

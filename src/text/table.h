@@ -11,7 +11,7 @@
 #define NO_COLUMN SIZE_MAX
 
 /* Trimmed, unquoted fields, each ending in a NUL. Empty fields at the end are left off. */
-struct row {
+struct table_row {
     const char *text;
     size_t size; /* of the text, without the last NUL */
     size_t count;
@@ -21,8 +21,8 @@ struct row {
 struct table {
     const char *path;
     char separator;
-    struct row header; /* its count is 0 if there is none */
-    struct row *rows;  /* the data: no titles, comments, empty rows or repeats of the header */
+    struct table_row header; /* its count is 0 if there is none */
+    struct table_row *rows; /* the data: no titles, comments, empty rows or repeats of the header */
     size_t count;
     struct buffer text;
 };
@@ -31,7 +31,7 @@ struct table {
  * A header shows by having words above columns of numbers. Where the data may be words too, a test
  * that knows the columns' names settles it.
  */
-typedef bool header_test(const struct row *row, const void *context);
+typedef bool header_test(const struct table_row *row, const void *context);
 
 struct table_options {
     const char *encoding;   /* NULL to detect */
@@ -49,10 +49,10 @@ bool table_column(const struct table *table, const char *wanted, size_t *column,
                   struct error *error);
 
 /* Empty past the row's end. */
-const char *row_field(const struct row *row, size_t column);
+const char *row_field(const struct table_row *row, size_t column);
 
 /* The first field after `after` (or NO_COLUMN) that is `name`, but for case and punctuation. */
-size_t row_find(const struct row *row, const char *name, size_t after);
+size_t row_find(const struct table_row *row, const char *name, size_t after);
 
 /* Takes a decimal point or a decimal comma, and "75%" for 0.75. */
 bool field_number(const char *field, double *value);
@@ -60,10 +60,10 @@ bool field_number(const char *field, double *value);
 /* ---- Guessing the layout, for table.c ---- */
 
 /* `lines` are rows whose one field is a whole line. */
-char guess_separator(const struct row *lines, size_t count);
+char guess_separator(const struct table_row *lines, size_t count);
 
 /* Returns the index of the first row of data, and that of the header, or `count` if it has none. */
-size_t guess_start(const struct row *rows, size_t count, const struct table_options *options,
+size_t guess_start(const struct table_row *rows, size_t count, const struct table_options *options,
                    size_t *header);
 
 #endif

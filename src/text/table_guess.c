@@ -59,7 +59,7 @@ static char separator_of(const char *line)
     return has_unquoted(line, ' ') ? ' ' : '\0';
 }
 
-char guess_separator(const struct row *lines, size_t count)
+char guess_separator(const struct table_row *lines, size_t count)
 {
     static const char candidates[] = "\t;, ";
     size_t votes[sizeof candidates] = {0};
@@ -86,7 +86,7 @@ struct shape {
     bool filled[SAMPLE_COLUMNS]; /* in most rows */
 };
 
-static struct shape shape_of(const struct row *rows, size_t count)
+static struct shape shape_of(const struct table_row *rows, size_t count)
 {
     struct shape shape;
     for (size_t column = 0; column < SAMPLE_COLUMNS; column++) {
@@ -109,7 +109,7 @@ struct fit {
     size_t gaps;
 };
 
-static struct fit fit_of(const struct row *row, const struct shape *shape)
+static struct fit fit_of(const struct table_row *row, const struct shape *shape)
 {
     struct fit fit = {0};
     for (size_t column = 0; column < SAMPLE_COLUMNS; column++) {
@@ -125,12 +125,12 @@ static struct fit fit_of(const struct row *row, const struct shape *shape)
 }
 
 /* Whether a row is a title or a header, rather than data with a mistake in it. */
-static bool is_wording(const struct row *row, struct fit fit)
+static bool is_wording(const struct table_row *row, struct fit fit)
 {
     return !looks_numeric(row->text) && fit.words > 0 && fit.words + (fit.gaps > 0) > fit.numbers;
 }
 
-size_t guess_start(const struct row *rows, size_t count, const struct table_options *options,
+size_t guess_start(const struct table_row *rows, size_t count, const struct table_options *options,
                    size_t *header)
 {
     size_t end = least(count, SAMPLE_ROWS);

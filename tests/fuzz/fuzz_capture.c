@@ -45,7 +45,7 @@ static void judge(struct chained_label *chained, struct paper_label *paper, int 
                   struct bytes frame, int64_t time_ms)
 {
     uint8_t *copy = exact_copy(frame);
-    struct datagram datagram;
+    struct captured_datagram datagram;
     if (datagram_find(&datagram, link, copy, frame.size)) {
         size_t header_at = (size_t)(datagram.header - copy);
         require(header_at + datagram.size + datagram.trailer_size == frame.size);
@@ -112,7 +112,7 @@ static void take_capture(struct reader *input, struct buffer *file)
 
 static void fuzz_file(struct reader *input, const struct paper_label *paper, bool labelling)
 {
-    struct range everywhere[] = {{.address_size = 4}, {.address_size = 16}};
+    struct address_range everywhere[] = {{.address_size = 4}, {.address_size = 16}};
     struct ranges internal = {everywhere, COUNT_OF(everywhere)};
     struct filter_options options = {&(struct network){.paper = true}, &internal, paper->size,
                                      .alert = ignore_alert};

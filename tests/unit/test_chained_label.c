@@ -66,7 +66,7 @@ static enum label_verdict judge(struct chained_label *label, const struct payloa
     zc_put16(frame + IPV4_LENGTH_AT, (uint16_t)(PAYLOAD_AT + payload->size));
     zc_put16(frame + IPV4_HEADER_SIZE + UDP_LENGTH_AT, (uint16_t)(UDP_HEADER_SIZE + payload->size));
     memcpy(frame + PAYLOAD_AT, payload->bytes, payload->size);
-    struct datagram datagram;
+    struct captured_datagram datagram;
     assert_true(datagram_find(&datagram, DLT_RAW, frame, PAYLOAD_AT + payload->size));
     return chained_label_judge(label, &datagram, time_ms);
 }

@@ -24,7 +24,7 @@ static bool read_bytes(const char *bytes, size_t size)
     return ok;
 }
 
-static void add_row(struct buffer *out, const struct row *row, const char *end)
+static void add_row(struct buffer *out, const struct table_row *row, const char *end)
 {
     for (size_t i = 0; i < row->count; i++)
         buffer_printf(out, "%s%s", i ? "|" : "", row_field(row, i));
