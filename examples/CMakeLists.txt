@@ -1,4 +1,4 @@
-# Copy this directory, put in the s1.h that `zircon enroll DIR s1 --header` wrote, and run
+# Copy this directory, put in the s1.h that `zircon enroll DIR s1 --one-way --header` wrote, and run
 # cmake -S . -B build [-DZIRCON_REPOSITORY=URL] && cmake --build build
 cmake_minimum_required(VERSION 3.16)
 project(sensor LANGUAGES C)

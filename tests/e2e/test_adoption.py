@@ -8,7 +8,7 @@ import shutil
 import subprocess
 
 import pytest
-from harness import ROOT, run
+from harness import ROOT, run, wait_for
 
 pytestmark = pytest.mark.release
 
@@ -38,8 +38,8 @@ def prefix(tmp_path_factory):
 
 @pytest.fixture
 def project(net, tmp_path):
-    """A copy of the example, with the header that `enroll` wrote for it."""
-    net.enroll("s1", "--header")
+    """A copy of the example, with the header that the guide's `enroll` writes for it."""
+    net.enroll(*re.search(r"^build/zircon enroll net (.*)", GUIDE.read_text(), re.M)[1].split())
     copy = shutil.copytree(ROOT / "examples", tmp_path / "project")
     shutil.copy(net.dir / "nodes/s1.h", copy)
     return copy
@@ -72,6 +72,18 @@ def test_the_guide_works_as_written(net, project):
         (net.dir.parent / name).symlink_to(target)
     call(compile_line, shell=True, cwd=net.dir.parent)
     check_readings(net, project, "../sensor")
+
+
+def test_the_example_is_cpp_too_and_outlasts_a_revocation(net, project, prefix):
+    call("cc", *STRICT, "-c", "device.c", *pkg_config(prefix, "--cflags"), cwd=project)
+    call("c++", "-std=c++11", *STRICT[1:], "-xc++", "sensor.c", "-xnone", "device.o",
+         *pkg_config(prefix, "--cflags", "--libs"), "-o", "sensor", cwd=project)
+    net.enroll("stolen")
+    gateway = net.gateway("--key-grace", "0.01")
+    net.run("revoke", "stolen")
+    wait_for(lambda: net.log(event="key", epoch=3), "both key changes")
+    gateway.stop()
+    check_readings(net, project, "sensor")
 
 
 def test_find_package(net, project, prefix):
