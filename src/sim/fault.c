@@ -42,7 +42,7 @@ const char *fault_name(enum fault_kind kind)
     return names[kind];
 }
 
-struct parser {
+struct fault_parser {
     struct fault *fault;
     const struct topology *topology;
     const struct uplink *uplinks;
@@ -51,12 +51,12 @@ struct parser {
     struct error *error;
 };
 
-static bool refuse(const struct parser *parser, const char *why, const char *what)
+static bool refuse(const struct fault_parser *parser, const char *why, const char *what)
 {
     return fail_input(parser->error, "--fault %s: %s%s", parser->text, why, what);
 }
 
-static bool parse_kind(struct parser *parser, const char *word)
+static bool parse_kind(struct fault_parser *parser, const char *word)
 {
     struct nearest nearest = {.typed = word};
     for (enum fault_kind kind = 0; !fault_is_mishap(kind); kind++) {
@@ -70,7 +70,7 @@ static bool parse_kind(struct parser *parser, const char *word)
     return refuse(parser, "no such fault; `zircon sim --help` lists them", "");
 }
 
-static bool parse_node(const struct parser *parser, const char *name, uint32_t *node)
+static bool parse_node(const struct fault_parser *parser, const char *name, uint32_t *node)
 {
     *node = topology_find(parser->topology, name);
     if (*node == SINK)
@@ -79,7 +79,7 @@ static bool parse_node(const struct parser *parser, const char *name, uint32_t *
 }
 
 /* Names may hold colons too, so each is tried. */
-static bool parse_link(const struct parser *parser, char *text)
+static bool parse_link(const struct fault_parser *parser, char *text)
 {
     struct fault *fault = parser->fault;
     if (!fault_is_outside(fault->kind))
@@ -96,7 +96,7 @@ static bool parse_link(const struct parser *parser, char *text)
     return refuse(parser, "write a link as SENDER:RECEIVER; no readings can cross ", text);
 }
 
-static bool parse_start(const struct parser *parser, const char *text)
+static bool parse_start(const struct fault_parser *parser, const char *text)
 {
     static const struct {
         const char *name;
@@ -114,7 +114,7 @@ static bool parse_start(const struct parser *parser, const char *text)
     return refuse(parser, "at= takes a time such as 90s, 10m or 2h", "");
 }
 
-static bool parse_setting(struct parser *parser, char *key)
+static bool parse_setting(struct fault_parser *parser, char *key)
 {
     struct fault *fault = parser->fault;
     char *value = key;
@@ -139,7 +139,7 @@ static bool parse_setting(struct parser *parser, char *key)
 }
 
 /* The busiest node that is at least `hops` from the sink, or failing that, nearly so. */
-static uint32_t busiest(const struct parser *parser, uint32_t hops)
+static uint32_t busiest(const struct fault_parser *parser, uint32_t hops)
 {
     uint32_t best = 1;
     uint64_t best_rank = 0;
@@ -155,7 +155,7 @@ static uint32_t busiest(const struct parser *parser, uint32_t hops)
     return best;
 }
 
-static bool choose_defaults(const struct parser *parser)
+static bool choose_defaults(const struct fault_parser *parser)
 {
     struct fault *fault = parser->fault;
     if (!parser->placed)
@@ -173,7 +173,7 @@ bool fault_parse(struct fault *fault, const char *text, const struct topology *t
                  const struct uplink *uplinks, struct error *error)
 {
     *fault = (struct fault){.node = NONE, .peer = NONE, .rate = DEFAULT_RATE};
-    struct parser parser = {fault, topology, uplinks, text, false, error};
+    struct fault_parser parser = {fault, topology, uplinks, text, false, error};
     char *copy = duplicate(text);
     char *rest = copy;
     bool ok = parse_kind(&parser, strsep(&rest, ","));

@@ -38,24 +38,12 @@ enum fault_kind {
     MISHAPS = FAULT_KINDS - MISHAP_RADIO,
 };
 
-/* How the gateway did against one fault. Each figure counts incidents. */
-struct tally {
-    uint64_t acted;
-    uint64_t succeeded; /* it was believed, or learnt what it was after */
-    uint64_t detected;  /* an alert told of it */
-    uint64_t placed;    /* ... and blamed a stretch that contains it */
-    uint64_t misplaced; /* an alert blamed a stretch that does not */
-    uint64_t to_one_link;
-    uint64_t links_blamed; /* summed over those placed */
-};
-
 struct fault {
     enum fault_kind kind;
     uint32_t node; /* for a link, its sender; NONE for everywhere */
     uint32_t peer; /* a link's receiver, or NONE for any; a tunnel's far end */
     double rate;
     int64_t from_ms;
-    struct tally tally;
 };
 
 static inline bool fault_is_outside(enum fault_kind kind)

@@ -1,4 +1,4 @@
-#include "sim/scenario.h"
+#include "sim/input.h"
 
 #include "core/wire.h"
 #include "ledger/entry.h"
@@ -12,7 +12,7 @@
 #define FARTHEST_M 1e9
 
 /* One of the user's files, as it is being read. */
-struct input {
+struct input_file {
     struct scenario *scenario;
     struct table table;
     size_t columns[3];
@@ -22,7 +22,7 @@ struct input {
 static const char incomplete[] = "a value missing";
 
 /* Always false, for `return skip(...)`. A reason is told apart by its address. */
-static bool skip(struct input *input, const struct table_row *row, const char *reason,
+static bool skip(struct input_file *input, const struct table_row *row, const char *reason,
                  const char *value)
 {
     struct scenario *scenario = input->scenario;
@@ -45,7 +45,7 @@ static bool skip(struct input *input, const struct table_row *row, const char *r
     return false;
 }
 
-static bool some_used(const struct input *input, const char *advice, struct error *error)
+static bool some_used(const struct input_file *input, const char *advice, struct error *error)
 {
     if (input->used)
         return true;
@@ -57,7 +57,7 @@ static bool some_used(const struct input *input, const char *advice, struct erro
                       first->example, *first->example ? "\"" : "", advice);
 }
 
-static bool check_name(struct input *input, const struct table_row *row, const char *name)
+static bool check_name(struct input_file *input, const struct table_row *row, const char *name)
 {
     static const char *const blanks[] = {"", "NA", "N/A", "n/a", "NaN", "nan", "NULL", "null"};
     for (size_t i = 0; i < COUNT_OF(blanks); i++)
@@ -70,7 +70,7 @@ static bool check_name(struct input *input, const struct table_row *row, const c
     return true;
 }
 
-static bool take_node(struct input *input, const struct table_row *row, const char *name,
+static bool take_node(struct input_file *input, const struct table_row *row, const char *name,
                       bool enrol, uint32_t *node)
 {
     struct topology *topology = &input->scenario->topology;
@@ -132,7 +132,7 @@ static bool check_commas(const struct table *table, size_t width, struct error *
     return true;
 }
 
-static bool open_layout(struct input *input, const char *path, const struct layout *layout,
+static bool open_layout(struct input_file *input, const char *path, const struct layout *layout,
                         struct error *error)
 {
     struct table_options options = {input->scenario->options->encoding, names_layout, layout};
@@ -154,7 +154,7 @@ static bool most_have(const struct table *table, size_t column)
     return 2 * count > table->count;
 }
 
-static bool take_link(struct input *input, const struct table_row *row, bool rated)
+static bool take_link(struct input_file *input, const struct table_row *row, bool rated)
 {
     const char *sender = row_field(row, input->columns[0]);
     const char *receiver = row_field(row, input->columns[1]);
@@ -178,7 +178,7 @@ static bool take_link(struct input *input, const struct table_row *row, bool rat
 
 bool input_links(struct scenario *scenario, struct error *error)
 {
-    struct input input = {scenario};
+    struct input_file input = {scenario};
     bool ok = open_layout(&input, scenario->options->links, &links_layout, error);
     bool rated = ok && most_have(&input.table, input.columns[2]);
     for (size_t i = 0; ok && i < input.table.count; i++)
@@ -188,7 +188,7 @@ bool input_links(struct scenario *scenario, struct error *error)
     return ok;
 }
 
-static bool take_position(struct input *input, const struct table_row *row, bool enrol)
+static bool take_position(struct input_file *input, const struct table_row *row, bool enrol)
 {
     double at[2];
     for (size_t axis = 0; axis < 2; axis++) {
@@ -211,7 +211,7 @@ static bool take_position(struct input *input, const struct table_row *row, bool
 
 bool input_positions(struct scenario *scenario, bool enrol, struct error *error)
 {
-    struct input input = {scenario};
+    struct input_file input = {scenario};
     bool ok = open_layout(&input, scenario->options->positions, &positions_layout, error);
     for (size_t i = 0; ok && i < input.table.count; i++)
         input.used += take_position(&input, &input.table.rows[i], enrol);
@@ -229,7 +229,7 @@ static bool names_route(const struct table_row *row, const void *context)
            row_find(row, "hop 1", NO_COLUMN) != NO_COLUMN;
 }
 
-static bool take_route(struct input *input, const struct table_row *row)
+static bool take_route(struct input_file *input, const struct table_row *row)
 {
     struct scenario *scenario = input->scenario;
     struct topology *topology = &scenario->topology;
@@ -258,17 +258,17 @@ static bool take_route(struct input *input, const struct table_row *row)
     for (size_t i = 0; route == known && i < count; i++)
         topology_link(topology, nodes[i], nodes[i + 1], 1);
     scenario->packets[scenario->packet_count++] =
-        (struct packet){.source = nodes[0], .row = NONE, .route = route};
+        (struct planned_packet){.source = nodes[0], .row = NONE, .route = route};
     return true;
 }
 
 bool input_routes(struct scenario *scenario, struct error *error)
 {
-    struct input input = {scenario};
+    struct input_file input = {scenario};
     struct table_options options = {scenario->options->encoding, names_route};
     if (!table_read(&input.table, scenario->options->routes, &options, error))
         return false;
-    scenario->packets = allocate(input.table.count, sizeof(struct packet));
+    scenario->packets = allocate(input.table.count, sizeof(struct planned_packet));
     for (size_t i = 0; i < input.table.count; i++)
         input.used += take_route(&input, &input.table.rows[i]);
     bool ok = some_used(&input, "a route is node ids between spaces or commas", error);
@@ -297,7 +297,7 @@ static uint64_t filled_columns(const struct table_row *row)
 }
 
 /* The columns that most rows fill, but for that of the nodes. */
-static uint64_t usual_columns(const struct input *input)
+static uint64_t usual_columns(const struct input_file *input)
 {
     size_t counts[64] = {0};
     for (size_t i = 0; i < input->table.count; i++) {
@@ -312,7 +312,7 @@ static uint64_t usual_columns(const struct input *input)
     return usual;
 }
 
-static bool take_reading(struct input *input, uint32_t index, uint64_t usual, bool enrol)
+static bool take_reading(struct input_file *input, uint32_t index, uint64_t usual, bool enrol)
 {
     const struct table_row *row = &input->table.rows[index];
     const char *source = input->scenario->options->source;
@@ -330,14 +330,14 @@ static bool take_reading(struct input *input, uint32_t index, uint64_t usual, bo
     if (usual & ~filled_columns(row))
         skip(input, row, incomplete, "");
     input->scenario->packets[input->scenario->packet_count++] =
-        (struct packet){.source = node, .row = index, .route = NONE};
+        (struct planned_packet){.source = node, .row = index, .route = NONE};
     return true;
 }
 
 bool input_readings(struct scenario *scenario, bool enrol, struct error *error)
 {
     const struct sim_options *given = scenario->options;
-    struct input input = {scenario, .columns = {NO_COLUMN}};
+    struct input_file input = {scenario, .columns = {NO_COLUMN}};
     struct table_options options = {given->encoding, names_column, given->node_column};
     if (!table_read(&input.table, given->readings, &options, error))
         return false;
@@ -348,7 +348,7 @@ bool input_readings(struct scenario *scenario, bool enrol, struct error *error)
         return false;
 
     uint64_t usual = usual_columns(&input);
-    scenario->packets = allocate(input.table.count, sizeof(struct packet));
+    scenario->packets = allocate(input.table.count, sizeof(struct planned_packet));
     for (uint32_t i = 0; i < input.table.count; i++)
         input.used += take_reading(&input, i, usual, enrol);
     return some_used(&input,

@@ -1,8 +1,10 @@
-/* The report's two pictures, in SVG. */
-#include "sim/results.h"
+#include "sim/map.h"
+
+#include "sim/summary.h"
 
 #include <math.h>
 #include <stdlib.h>
+#include <string.h>
 
 #define WIDTH        900.0
 #define MARGIN       30.0
@@ -16,24 +18,34 @@ enum {
 };
 
 struct map {
-    const struct sim *sim;
+    const struct results *results;
     struct position *at;
     double radius; /* of a node */
     struct buffer *out;
 };
 
+void add_html(struct buffer *out, const uint8_t *text, size_t size)
+{
+    for (size_t i = 0; i < size; i++) {
+        if (strchr("<>&\"'", text[i]))
+            buffer_printf(out, "&#%d;", text[i]);
+        else
+            buffer_add(out, &text[i], 1);
+    }
+}
+
 /* ---- Placing the nodes ---- */
 
 /* Rings by hop count. Each node has a slice of its parent's angle, by the nodes behind it. */
-static void place_in_rings(const struct sim *sim, struct position *at)
+static void place_in_rings(const struct results *results, struct position *at)
 {
-    const struct uplink *uplinks = sim->first_uplinks;
-    double *free_from = allocate(sim->size, sizeof *free_from);
-    double slice = 2 * M_PI / (sim->size - 1);
-    uint32_t outermost = sim->longest_route + 1;
+    const struct uplink *uplinks = results->plan->first_uplinks;
+    double *free_from = allocate(results->plan->size, sizeof *free_from);
+    double slice = 2 * M_PI / (results->plan->size - 1);
+    uint32_t outermost = results->plan->longest_route + 1;
     at[SINK] = (struct position){0, 0, true};
     for (uint32_t ring = 1; ring <= outermost; ring++) {
-        for (uint32_t node = 1; node < sim->size; node++) {
+        for (uint32_t node = 1; node < results->plan->size; node++) {
             bool routed = uplinks[node].next != NONE;
             if ((routed ? uplinks[node].hops : outermost) != ring)
                 continue;
@@ -67,21 +79,21 @@ static struct position guess_position(const struct topology *topology, uint32_t 
 }
 
 /* Fills in the positions on the page, and returns the page's height. */
-static double lay_out(const struct sim *sim, struct position *at)
+static double lay_out(const struct results *results, struct position *at)
 {
-    const struct topology *topology = &sim->scenario.topology;
+    const struct topology *topology = &results->plan->scenario.topology;
     struct position low;
     struct position high;
-    positions_bounds(topology->positions, sim->size, &low, &high);
-    for (uint32_t node = 0; low.known && node < sim->size; node++)
+    positions_bounds(topology->positions, results->plan->size, &low, &high);
+    for (uint32_t node = 0; low.known && node < results->plan->size; node++)
         at[node] = topology->positions[node].known ? topology->positions[node]
                                                    : guess_position(topology, node, low);
     if (!low.known)
-        place_in_rings(sim, at);
+        place_in_rings(results, at);
 
-    positions_bounds(at, sim->size, &low, &high);
+    positions_bounds(at, results->plan->size, &low, &high);
     double scale = (WIDTH - 2 * MARGIN) / fmax(1e-9, fmax(high.x - low.x, high.y - low.y));
-    for (uint32_t node = 0; node < sim->size; node++) {
+    for (uint32_t node = 0; node < results->plan->size; node++) {
         at[node].x = WIDTH / 2 + scale * (at[node].x - (low.x + high.x) / 2);
         at[node].y = MARGIN + scale * (high.y - at[node].y);
     }
@@ -93,7 +105,7 @@ static double lay_out(const struct sim *sim, struct position *at)
 static void add_name(const struct map *map, uint32_t node)
 {
     struct buffer name = {0};
-    add_node_name(&name, map->sim, node);
+    add_node_name(&name, map->results, node);
     add_html(map->out, name.bytes, name.size);
     buffer_free(&name);
 }
@@ -107,11 +119,12 @@ static void start_line(const struct map *map, uint32_t from, uint32_t to, double
 
 static void draw_routes(const struct map *map)
 {
-    const struct sim *sim = map->sim;
-    for (uint32_t node = 1; node < sim->size; node++) {
-        uint32_t next = sim->uplinks[node].next;
-        uint32_t former = sim->first_uplinks[node].next;
-        double share = (double)sim->motes[node].activity.cycles / sim->scenario.packet_count;
+    const struct results *results = map->results;
+    for (uint32_t node = 1; node < results->plan->size; node++) {
+        uint32_t next = results->uplinks[node].next;
+        uint32_t former = results->plan->first_uplinks[node].next;
+        double share =
+            (double)results->motes[node].activity.cycles / results->plan->scenario.packet_count;
         if (former != next && former != NONE) {
             start_line(map, node, former, 1);
             buffer_add_text(map->out, " class=former />\n");
@@ -122,8 +135,9 @@ static void draw_routes(const struct map *map)
         }
         /* Recorded routes use links that the tree does not. */
         size_t count;
-        const struct radio_link *links = topology_links(&sim->scenario.topology, node, &count);
-        for (size_t i = 0; sim->options.routes && i < count && links[i].to < node; i++) {
+        const struct radio_link *links =
+            topology_links(&results->plan->scenario.topology, node, &count);
+        for (size_t i = 0; results->plan->options.routes && i < count && links[i].to < node; i++) {
             start_line(map, node, links[i].to, 1);
             buffer_add_text(map->out, " />\n");
         }
@@ -133,10 +147,10 @@ static void draw_routes(const struct map *map)
 static void draw_blame(const struct map *map)
 {
     size_t count;
-    struct alert *alerts = sum_alerts(map->sim, &count);
+    struct told_alert *alerts = sum_alerts(map->results, &count);
     for (size_t i = 0; i < count && i < MOST_BLAMED; i++) {
-        const struct alert *alert = &alerts[i];
-        if (alert->after >= map->sim->size || alert->before >= map->sim->size)
+        const struct told_alert *alert = &alerts[i];
+        if (alert->after >= map->results->plan->size || alert->before >= map->results->plan->size)
             continue;
         double weight = sqrt((double)alert->count / alerts[0].count);
         start_line(map, alert->after, alert->before, 1 + 5 * weight);
@@ -159,8 +173,9 @@ static void draw_ring(const struct map *map, uint32_t node, uint32_t other)
 
 static void draw_faults(const struct map *map)
 {
-    const struct sim *sim = map->sim;
-    for (const struct fault *fault = sim->faults; fault < sim->faults + sim->fault_count; fault++) {
+    const struct results *results = map->results;
+    for (const struct fault *fault = results->plan->faults;
+         fault < results->plan->faults + results->plan->fault_count; fault++) {
         bool on_link = fault_is_outside(fault->kind) && fault->peer != NONE;
         if (fault->node != NONE)
             draw_ring(map, fault->node, on_link ? fault->peer : fault->node);
@@ -171,22 +186,24 @@ static void draw_faults(const struct map *map)
 
 static void draw_nodes(const struct map *map)
 {
-    const struct sim *sim = map->sim;
+    const struct results *results = map->results;
     struct buffer *out = map->out;
-    double most_j = fmax(1e-9, network_drain(sim, sim->options.energy.model).most_j);
-    for (uint32_t node = 1; node < sim->size; node++) {
-        double used = node_energy_j(sim, node, sim->options.energy.model);
-        bool dead = sim->motes[node].death != NONE || sim->uplinks[node].next == NONE;
+    double most_j = fmax(1e-9, network_drain(results, results->plan->options.energy.model).most_j);
+    for (uint32_t node = 1; node < results->plan->size; node++) {
+        double used = node_energy_j(results, node, results->plan->options.energy.model);
+        bool dead = truth_is_dead(results->truth, node) || results->uplinks[node].next == NONE;
         buffer_printf(out, "<circle cx=%.1f cy=%.1f r=%.1f fill-opacity=%.2f class=%s><title>",
                       map->at[node].x, map->at[node].y, map->radius, dead ? 1 : sqrt(used / most_j),
                       dead ? "dead" : "node");
         add_name(map, node);
         buffer_printf(out, ": %u of %u delivered, %.4g J</title></circle>\n",
-                      sim->record.nodes[node].delivered, sim->record.nodes[node].sent, used);
+                      results->score->nodes[node].delivered, results->truth->nodes[node].sent,
+                      used);
     }
     buffer_printf(out, "<rect x=%.1f y=%.1f width=14 height=14 class=sink />\n",
                   map->at[SINK].x - 7, map->at[SINK].y - 7);
-    for (uint32_t node = 0; sim->size <= MOST_NAMED && node < sim->size; node++) {
+    for (uint32_t node = 0; results->plan->size <= MOST_NAMED && node < results->plan->size;
+         node++) {
         double from_middle = map->at[node].x / WIDTH - 0.5;
         const char *anchor = from_middle < 0 ? "start" : "end";
         buffer_printf(out, "<text x=%.1f y=%.1f text-anchor=%s>", map->at[node].x,
@@ -197,13 +214,13 @@ static void draw_nodes(const struct map *map)
     }
 }
 
-void draw_map(const struct sim *sim, struct buffer *out)
+void draw_map(const struct results *results, struct buffer *out)
 {
-    struct map map = {sim, allocate(sim->size, sizeof *map.at),
-                      fmin(8, fmax(1.2, 70 / sqrt(sim->size))), out};
+    struct map map = {results, allocate(results->plan->size, sizeof *map.at),
+                      fmin(8, fmax(1.2, 70 / sqrt(results->plan->size))), out};
     buffer_printf(
         out, "<svg viewBox='0 0 %.0f %.0f' role=img stroke-width=%.1f aria-label='Network map'>\n",
-        WIDTH, lay_out(sim, map.at), fmax(0.3, map.radius / 8));
+        WIDTH, lay_out(results, map.at), fmax(0.3, map.radius / 8));
     draw_routes(&map);
     draw_blame(&map);
     draw_faults(&map);
@@ -221,13 +238,13 @@ static int compare_falling(const void *first, const void *second)
     return (a < b) - (a > b);
 }
 
-static void draw_curve(const struct sim *sim, enum energy_model model, double top_j,
+static void draw_curve(const struct results *results, enum energy_model model, double top_j,
                        struct buffer *out)
 {
-    uint32_t count = sim->size - 1;
+    uint32_t count = results->plan->size - 1;
     double *used = allocate(count, sizeof *used);
     for (uint32_t i = 0; i < count; i++)
-        used[i] = node_energy_j(sim, i + 1, model);
+        used[i] = node_energy_j(results, i + 1, model);
     qsort(used, count, sizeof *used, compare_falling);
 
     double each = (WIDTH - CHART_LEFT) / count;
@@ -243,10 +260,10 @@ static void draw_curve(const struct sim *sim, enum energy_model model, double to
     free(used);
 }
 
-void draw_energy(const struct sim *sim, struct buffer *out)
+void draw_energy(const struct results *results, struct buffer *out)
 {
-    double most_j = fmax(1e-3, fmax(network_drain(sim, ENERGY_BYTES).most_j,
-                                    network_drain(sim, ENERGY_PAPER).most_j));
+    double most_j = fmax(1e-3, fmax(network_drain(results, ENERGY_BYTES).most_j,
+                                    network_drain(results, ENERGY_PAPER).most_j));
     double tick = pow(10, floor(log10(most_j)));
     tick *= most_j / tick < 2.5 ? 0.5 : 1 + (most_j / tick > 5);
     int ticks = (int)ceil(most_j / tick);
@@ -262,7 +279,7 @@ void draw_energy(const struct sim *sim, struct buffer *out)
                       CHART_LEFT, y, WIDTH, y, CHART_LEFT - 8, y + 4, i * tick);
     }
     for (enum energy_model model = 0; model < ENERGY_MODELS; model++)
-        draw_curve(sim, model, ticks * tick, out);
+        draw_curve(results, model, ticks * tick, out);
     buffer_printf(out,
                   "<text x=%.0f y=%.0f text-anchor=middle>Nodes, from the most energy used to the "
                   "least</text>\n</svg>\n",

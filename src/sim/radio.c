@@ -1,110 +1,67 @@
-/* Links lose and retry, but do not collide or queue: docs/simulator.md says what that omits. */
-#include "sim/world.h"
+#include "sim/radio.h"
 
 #include "base/random.h"
 
-#include <string.h>
+#include <stdlib.h>
 
 enum {
     TURNAROUND_MS = 5 /* backoff and link acknowledgement, for each attempt */
 };
 
-struct flight *flight_new(struct sim *sim, const uint8_t *bytes, size_t size)
+void radio_start(struct sim_radio *radio, struct truth *truth, struct outsider *outsider,
+                 const int64_t *now)
 {
-    struct flight *flight = sim->spare;
-    if (flight)
-        sim->spare = flight->next;
-    else
-        flight = allocate(1, sizeof *flight);
-    flight->packet = flight->incident = flight->to = flight->tunnel = NONE;
-    flight->extra = flight->unsent = false;
-    flight->visited = 0;
-    flight->size = size;
-    memcpy(flight->bytes, bytes, size);
-    return flight;
+    *radio = (struct sim_radio){
+        .plan = truth->plan,
+        .forwarding = truth->forwarding,
+        .truth = truth,
+        .outsider = outsider,
+        .now = now,
+        .random = truth->plan->radio_seed,
+        .bytes_sent = allocate(truth->plan->size, sizeof *radio->bytes_sent),
+    };
 }
 
-struct flight *flight_copy(struct sim *sim, const struct flight *flight)
+void radio_free(struct sim_radio *radio)
 {
-    struct flight *copy = flight_new(sim, flight->bytes, flight->size);
-    memcpy(copy, flight, offsetof(struct flight, bytes));
-    copy->extra = true;
-    return copy;
+    free(radio->bytes_sent);
 }
 
-void flight_free(struct sim *sim, struct flight *flight)
+void radio_send(struct sim_radio *radio, struct flight *flight, uint32_t from, uint32_t to)
 {
-    flight->next = sim->spare;
-    sim->spare = flight;
-}
-
-struct zircon_address address_of(uint32_t node)
-{
-    struct zircon_address address = {{0}};
-    memcpy(address.bytes, &node, sizeof node);
-    return address;
-}
-
-uint32_t node_at(const struct zircon_address *address)
-{
-    uint32_t node;
-    memcpy(&node, address->bytes, sizeof node);
-    return node;
-}
-
-uint32_t next_hop(const struct sim *sim, const struct flight *flight, uint32_t node, size_t index)
-{
-    if (sim->options.routes && flight->packet != NONE) {
-        size_t count;
-        const uint32_t *nodes =
-            route_nodes(&sim->scenario.routes, sim->scenario.packets[flight->packet].route, &count);
-        if (index + 1 < count && nodes[index] == node)
-            return nodes[index + 1];
-    }
-    return sim->uplinks[node].next;
-}
-
-static float link_quality(const struct sim *sim, uint32_t from, uint32_t to)
-{
-    if (sim->uplinks[from].next == to)
-        return sim->uplinks[from].up;
-    if (sim->uplinks[to].next == from)
-        return sim->uplinks[to].down;
-    return topology_quality(&sim->scenario.topology, from, to);
-}
-
-void radio_send(struct sim *sim, struct flight *flight)
-{
-    struct mote *receiver = &sim->motes[flight->to];
-    float quality = receiver->death == NONE ? link_quality(sim, flight->from, flight->to) : 0;
+    const struct plan *plan = radio->plan;
+    flight->from = from;
+    flight->to = to;
+    uint32_t death = radio->truth->nodes[to].death;
+    float quality = death == NONE ? forwarding_quality(radio->forwarding, from, to) : 0;
     uint64_t attempts = 0;
     bool heard = false;
-    for (; !heard && attempts <= sim->options.retries; attempts++)
-        heard = random_unit(&sim->radio_random) < quality;
+    for (; !heard && attempts <= plan->options.retries; attempts++)
+        heard = random_unit(&radio->random) < quality;
 
     uint64_t bytes = attempts * flight->size;
     bool packet = flight->packet != NONE;
-    sim->motes[flight->from].activity.bytes_sent += bytes;
-    *(packet ? &sim->packet_bytes : &sim->message_bytes) += bytes;
-    *(packet ? &sim->packet_hops : &sim->message_hops) += 1;
+    struct radio_traffic *traffic = packet ? &radio->packets : &radio->messages;
+    traffic->hops++;
+    traffic->bytes += bytes;
+    radio->bytes_sent[from] += bytes;
     if (!heard) {
-        record_loss(sim, flight,
-                    receiver->death == NONE ? mishap(sim, MISHAP_RADIO) : receiver->death, true);
+        truth_loss(radio->truth, flight, death == NONE ? plan_mishap(plan, MISHAP_RADIO) : death,
+                   true);
         return;
     }
-    if (packet && !flight->extra && !outsider_intercept(sim, flight))
+    if (packet && !flight->extra && !outsider_intercept(radio->outsider, flight))
         return;
     int64_t delay =
-        (int64_t)airtime_ms(&sim->options.energy, bytes) + TURNAROUND_MS * (int64_t)attempts;
-    queue_push(&sim->flights, sim->now + delay, flight);
+        (int64_t)airtime_ms(&plan->options.energy, bytes) + TURNAROUND_MS * (int64_t)attempts;
+    flight_schedule(flight, *radio->now + delay);
 }
 
-void radio_forward(struct sim *sim, struct flight *flight, uint32_t from)
+void radio_forward(struct sim_radio *radio, struct flight *flight, uint32_t from)
 {
-    flight->from = from;
-    flight->to = next_hop(sim, flight, from, flight->visited - 1);
+    flight->to = forwarding_next_hop(radio->forwarding, flight, from, flight->visited - 1);
     if (flight->to == NONE || (flight->to != SINK && flight->visited >= MAX_ROUTE - 1))
-        record_loss(sim, flight, mishap(sim, MISHAP_NO_ROUTE), true);
+        truth_loss(radio->truth, flight, plan_mishap(radio->plan, MISHAP_NO_ROUTE), true);
     else
-        radio_send(sim, flight);
+        radio_send(radio, flight, from, flight->to);
 }

@@ -1,5 +1,9 @@
-/* One page with no script and no outside reference, so that it can be mailed or archived. */
-#include "sim/results.h"
+#include "sim/report.h"
+
+#include "sim/map.h"
+#include "sim/summary.h"
+
+#include <string.h>
 
 enum {
     REPORT_ALERTS = 15,
@@ -35,16 +39,6 @@ static const char head[] =
     "polyline.paper{stroke:var(--second)}text.paper{fill:var(--second)}\n"
     "</style>\n<h1>Zircon simulation</h1>\n";
 
-void add_html(struct buffer *out, const uint8_t *text, size_t size)
-{
-    for (size_t i = 0; i < size; i++) {
-        if (strchr("<>&\"'", text[i]))
-            buffer_printf(out, "&#%d;", text[i]);
-        else
-            buffer_add(out, &text[i], 1);
-    }
-}
-
 /* Adds the table, and empties it. `numbers` has a bit for each column that is aligned right. */
 static void add_table(struct buffer *table, bool header, unsigned numbers, struct buffer *out)
 {
@@ -77,11 +71,11 @@ static void add_section(struct buffer *out, const char *title, const char *expla
     buffer_printf(out, "<h2>%s</h2>\n<p>%s</p>\n", title, explanation);
 }
 
-void sim_report(const struct sim *sim, struct buffer *out)
+void report_write(const struct results *results, struct buffer *out)
 {
     struct buffer table = {0};
     buffer_add_text(out, head);
-    tabulate_overview(sim, &table);
+    tabulate_overview(results, &table);
     add_table(&table, false, 0, out);
 
     add_section(out, "Network map",
@@ -89,38 +83,38 @@ void sim_report(const struct sim *sim, struct buffer *out)
                 "lines are stretches that the gateway blamed; red rings are where faults were "
                 "put. A darker node used more energy, and a dotted one died or has no route. The "
                 "square is the gateway. Point at a node for its figures.");
-    draw_map(sim, out);
+    draw_map(results, out);
 
     add_section(out, "Faults",
                 "What really happened. A fault <b>won</b> if it was believed, or learnt what it "
                 "was after. It was <b>noticed</b> if an alert told of it, and <b>placed</b> if "
                 "that alert blamed a stretch that contains it. <b>Links</b> is the mean length of "
                 "those stretches.");
-    tabulate_faults(sim, &table);
+    tabulate_faults(results, &table);
     add_table(&table, true, ~1U, out);
 
     add_section(out, "Faults found",
                 "The gateway's alerts, by the last node known to have had the packet intact and "
                 "the first known not to.");
-    tabulate_alerts(sim, REPORT_ALERTS, &table);
+    tabulate_alerts(results, REPORT_ALERTS, &table);
     add_table(&table, true, 1U << 3, out);
 
     add_section(out, "Energy",
                 "In the <b>paper</b> model the radio is on for 300 ms a reading. In the "
                 "<b>bytes</b> model it is on for the bytes really sent and received, ledger "
                 "traffic included. The lifetime ends with the first flat battery.");
-    tabulate_energy(sim, &table);
+    tabulate_energy(results, &table);
     add_table(&table, true, ~1U, out);
-    draw_energy(sim, out);
+    draw_energy(results, out);
 
     add_section(out, "Nodes and routes", "By energy used, with the routes at the end of the run.");
-    tabulate_routes(sim, REPORT_NODES, &table);
+    tabulate_routes(results, REPORT_NODES, &table);
     add_table(&table, true, 0x3E, out);
 
-    if (sim->scenario.skipped_count)
+    if (results->plan->scenario.skipped_count)
         add_section(out, "Input", "Rows that were left out, or that lack a value.");
-    for (size_t i = 0; i < sim->scenario.skipped_count; i++) {
-        add_skipped(&table, &sim->scenario.skipped[i]);
+    for (size_t i = 0; i < results->plan->scenario.skipped_count; i++) {
+        add_skipped(&table, &results->plan->scenario.skipped[i]);
         buffer_add_text(&table, "\n");
     }
     if (table.size)

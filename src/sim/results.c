@@ -2,39 +2,44 @@
 
 #include <math.h>
 #include <stdlib.h>
+#include <string.h>
 
-struct shape network_shape(const struct sim *sim)
+struct network_shape network_shape(const struct results *results)
 {
-    struct shape shape = {.nodes = sim->size - 1, .hops = sim->longest_route};
-    for (uint32_t node = 1; node < sim->size; node++) {
-        shape.relays += sim->motes[node].relay;
-        shape.cut_off += sim->first_uplinks[node].next == NONE;
-        shape.dead += sim->motes[node].death != NONE;
+    struct network_shape shape = {.nodes = results->plan->size - 1,
+                                  .hops = results->plan->longest_route};
+    for (uint32_t node = 1; node < results->plan->size; node++) {
+        shape.relays += results->motes[node].relay;
+        shape.cut_off += results->plan->first_uplinks[node].next == NONE;
+        shape.dead += truth_is_dead(results->truth, node);
     }
     return shape;
 }
 
-double node_energy_j(const struct sim *sim, uint32_t node, enum energy_model model)
+double node_energy_j(const struct results *results, uint32_t node, enum energy_model model)
 {
-    return energy_used_j(&sim->options.energy, model, &sim->motes[node].activity);
+    struct activity activity = mote_activity(&results->motes[node]);
+    return energy_used_j(&results->plan->options.energy, model, &activity);
 }
 
-struct drain network_drain(const struct sim *sim, enum energy_model model)
+struct drain network_drain(const struct results *results, enum energy_model model)
 {
     struct drain drain = {.hungriest = 1, .first_flat = 1, .lifetime_s = INFINITY};
-    for (uint32_t node = 1; node < sim->size; node++) {
-        const struct mote *mote = &sim->motes[node];
-        double used = node_energy_j(sim, node, model);
+    for (uint32_t node = 1; node < results->plan->size; node++) {
+        const struct mote *mote = &results->motes[node];
+        double used = node_energy_j(results, node, model);
         drain.total_j += used;
         if (used > drain.most_j) {
             drain.most_j = used;
             drain.hungriest = node;
         }
 
-        bool flat = mote->death == mishap(sim, MISHAP_BATTERY);
-        bool seen = flat && model == sim->options.energy.model;
-        double ran_s = (double)(flat ? mote->died_at : sim->scenario.duration_ms) / 1000;
-        if (used == 0 || (mote->death != NONE && !flat))
+        bool flat = results->truth->nodes[node].death == plan_mishap(results->plan, MISHAP_BATTERY);
+        bool seen = flat && model == results->plan->options.energy.model;
+        double ran_s = (double)(flat ? results->truth->nodes[node].died_at
+                                     : results->plan->scenario.duration_ms) /
+                       1000;
+        if (used == 0 || (truth_is_dead(results->truth, node) && !flat))
             continue;
         double lifetime_s = seen ? ran_s : ran_s * mote->battery_j / used;
         if (seen > drain.seen || (seen == drain.seen && lifetime_s < drain.lifetime_s)) {
@@ -46,18 +51,19 @@ struct drain network_drain(const struct sim *sim, enum energy_model model)
     return drain;
 }
 
-double busiest_radio(const struct sim *sim, uint32_t *node)
+double busiest_radio(const struct results *results, uint32_t *node)
 {
     uint64_t most = 0;
     *node = 1;
-    for (uint32_t i = 1; i < sim->size; i++) {
-        const struct activity *activity = &sim->motes[i].activity;
-        if (activity->bytes_sent + activity->bytes_received > most) {
-            most = activity->bytes_sent + activity->bytes_received;
+    for (uint32_t i = 1; i < results->plan->size; i++) {
+        struct activity activity = mote_activity(&results->motes[i]);
+        if (activity.bytes_sent + activity.bytes_received > most) {
+            most = activity.bytes_sent + activity.bytes_received;
             *node = i;
         }
     }
-    return airtime_ms(&sim->options.energy, most) / (double)sim->scenario.duration_ms;
+    return airtime_ms(&results->plan->options.energy, most) /
+           (double)results->plan->scenario.duration_ms;
 }
 
 static int compare(uint32_t a, uint32_t b)
@@ -67,8 +73,8 @@ static int compare(uint32_t a, uint32_t b)
 
 static int compare_stretches(const void *first, const void *second)
 {
-    const struct alert *a = first;
-    const struct alert *b = second;
+    const struct told_alert *a = first;
+    const struct told_alert *b = second;
     if (a->kind != b->kind)
         return compare(a->kind, b->kind);
     return a->after != b->after ? compare(a->after, b->after) : compare(a->before, b->before);
@@ -76,16 +82,16 @@ static int compare_stretches(const void *first, const void *second)
 
 static int compare_counts(const void *first, const void *second)
 {
-    int order =
-        compare(((const struct alert *)second)->count, ((const struct alert *)first)->count);
+    int order = compare(((const struct told_alert *)second)->count,
+                        ((const struct told_alert *)first)->count);
     return order ? order : compare_stretches(first, second);
 }
 
-struct alert *sum_alerts(const struct sim *sim, size_t *count)
+struct told_alert *sum_alerts(const struct results *results, size_t *count)
 {
-    const struct buffer *told = &sim->record.alerts;
-    size_t total = told->size / sizeof(struct alert);
-    struct alert *alerts = allocate(total, sizeof *alerts);
+    const struct buffer *told = &results->score->told;
+    size_t total = told->size / sizeof(struct told_alert);
+    struct told_alert *alerts = allocate(total, sizeof *alerts);
     if (total)
         memcpy(alerts, told->bytes, told->size);
     qsort(alerts, total, sizeof *alerts, compare_stretches);

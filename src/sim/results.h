@@ -2,16 +2,27 @@
 #ifndef ZIRCON_SIM_RESULTS_H
 #define ZIRCON_SIM_RESULTS_H
 
-#include "sim/world.h"
+#include "sim/mote.h"
+#include "sim/score.h"
 
-struct shape {
+/* A view of the parts, through which nothing can be changed. */
+struct results {
+    const struct plan *plan;
+    const struct uplink *uplinks; /* the routes at the end */
+    const struct mote *motes;
+    const struct sim_radio *radio;
+    const struct truth *truth;
+    const struct score *score;
+};
+
+struct network_shape {
     uint32_t nodes, relays, cut_off, dead; /* none counts the sink */
     uint32_t hops;                         /* on the longest route */
 };
 
-struct shape network_shape(const struct sim *sim);
+struct network_shape network_shape(const struct results *results);
 
-double node_energy_j(const struct sim *sim, uint32_t node, enum energy_model model);
+double node_energy_j(const struct results *results, uint32_t node, enum energy_model model);
 
 struct drain {
     double total_j, most_j;
@@ -22,31 +33,12 @@ struct drain {
     bool seen;
 };
 
-struct drain network_drain(const struct sim *sim, enum energy_model model);
+struct drain network_drain(const struct results *results, enum energy_model model);
 
 /* The share of the run for which the busiest node's radio was on. Above 1 it cannot keep up. */
-double busiest_radio(const struct sim *sim, uint32_t *node);
+double busiest_radio(const struct results *results, uint32_t *node);
 
 /* The alerts, summed by kind and stretch, the most frequent first. Release with free(). */
-struct alert *sum_alerts(const struct sim *sim, size_t *count);
-
-/*
- * For people: lines of cells between tabs, with the user's text made harmless for a terminal.
- * Each table but the first has a header, and is empty if it has nothing to show.
- */
-void tabulate_overview(const struct sim *sim, struct buffer *out);
-void tabulate_faults(const struct sim *sim, struct buffer *out);
-void tabulate_alerts(const struct sim *sim, size_t most, struct buffer *out);
-void tabulate_energy(const struct sim *sim, struct buffer *out);
-void tabulate_routes(const struct sim *sim, size_t most, struct buffer *out);
-void add_node_name(struct buffer *out, const struct sim *sim, uint32_t node);
-void add_skipped(struct buffer *out, const struct skipped *skipped);
-void say_skipped(const struct sim *sim);
-
-/* ---- The report's pictures (map.c) ---- */
-
-void add_html(struct buffer *out, const uint8_t *text, size_t size);
-void draw_map(const struct sim *sim, struct buffer *out);
-void draw_energy(const struct sim *sim, struct buffer *out);
+struct told_alert *sum_alerts(const struct results *results, size_t *count);
 
 #endif

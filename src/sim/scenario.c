@@ -2,6 +2,7 @@
 
 #include "base/random.h"
 #include "ledger/entry.h"
+#include "sim/input.h"
 
 #include <inttypes.h>
 #include <math.h>
@@ -128,16 +129,16 @@ static void generate_packets(struct scenario *scenario)
     uint32_t sources = topology_size(&scenario->topology) - 1;
     uint64_t wanted = scenario->options->packets;
     scenario->packet_count = wanted ? (uint32_t)wanted : sources * DEFAULT_PACKETS_EACH;
-    scenario->packets = allocate(scenario->packet_count, sizeof(struct packet));
+    scenario->packets = allocate(scenario->packet_count, sizeof(struct planned_packet));
     for (uint32_t i = 0; i < scenario->packet_count; i++)
         scenario->packets[i] =
-            (struct packet){.source = 1 + i % sources, .row = NONE, .route = NONE};
+            (struct planned_packet){.source = 1 + i % sources, .row = NONE, .route = NONE};
 }
 
 static int compare_times(const void *first, const void *second)
 {
-    const struct packet *a = first;
-    const struct packet *b = second;
+    const struct planned_packet *a = first;
+    const struct planned_packet *b = second;
     if (a->time != b->time)
         return a->time < b->time ? -1 : 1;
     if (a->source != b->source)
@@ -155,7 +156,7 @@ static void schedule_packets(struct scenario *scenario, uint64_t *random)
         uint32_t count;
         double turn;
     } *paces = allocate(topology_size(&scenario->topology), sizeof *paces);
-    struct packet *packets = scenario->packets;
+    struct planned_packet *packets = scenario->packets;
     uint32_t count = scenario->packet_count;
     uint32_t sources = 0;
     uint32_t most = 0;

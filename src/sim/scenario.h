@@ -12,7 +12,7 @@ enum {
     SKIPPED_LINES = 100,
 };
 
-struct packet {
+struct planned_packet {
     int64_t time; /* of capture, in milliseconds from the start */
     uint32_t source;
     uint32_t row;   /* of the readings, or NONE if it is generated */
@@ -33,7 +33,7 @@ struct scenario {
     struct topology topology;
     double range; /* if the links follow from it; otherwise 0 */
 
-    struct packet *packets; /* by time */
+    struct planned_packet *packets; /* by time */
     uint32_t packet_count;
     int64_t duration_ms;
     struct table readings;
@@ -59,13 +59,5 @@ static inline const uint32_t *route_nodes(const struct intern *routes, uint32_t 
     *count = routes->items[route].size / sizeof(uint32_t);
     return routes->items[route].bytes;
 }
-
-/* ---- The user's files (input.c). `enrol` adds the nodes named; otherwise they must exist. ---- */
-
-bool input_links(struct scenario *scenario, struct error *error);
-bool input_positions(struct scenario *scenario, bool enrol, struct error *error);
-/* These two leave the packets in the file's order, without their times. */
-bool input_routes(struct scenario *scenario, struct error *error);
-bool input_readings(struct scenario *scenario, bool enrol, struct error *error);
 
 #endif

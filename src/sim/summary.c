@@ -1,11 +1,11 @@
-/* The results in words and tables. */
-#include "sim/results.h"
+#include "sim/summary.h"
 
 #include "event/spell.h"
 
 #include <inttypes.h>
 #include <math.h>
 #include <stdlib.h>
+#include <string.h>
 
 enum {
     SUMMARY_ALERTS = 5,
@@ -20,9 +20,11 @@ static void add_text(struct buffer *out, const char *text)
     add_shown(out, (struct bytes){(const uint8_t *)text, strlen(text)});
 }
 
-void add_node_name(struct buffer *out, const struct sim *sim, uint32_t node)
+void add_node_name(struct buffer *out, const struct results *results, uint32_t node)
 {
-    add_text(out, node < sim->size ? topology_name(&sim->scenario.topology, node) : "?");
+    add_text(out, node < results->plan->size
+                      ? topology_name(&results->plan->scenario.topology, node)
+                      : "?");
 }
 
 /* With its thousands grouped, and then `after`. */
@@ -84,9 +86,9 @@ void add_skipped(struct buffer *out, const struct skipped *skipped)
 
 /* ---- Tables ---- */
 
-static void add_network(const struct sim *sim, struct buffer *out)
+static void add_network(const struct results *results, struct buffer *out)
 {
-    struct shape shape = network_shape(sim);
+    struct network_shape shape = network_shape(results);
     buffer_add_text(out, "Network\t");
     add_plural(out, shape.nodes, "node", ", of which ");
     add_count(out, shape.relays, shape.relays == 1 ? " relays; up to " : " relay; up to ");
@@ -99,37 +101,38 @@ static void add_network(const struct sim *sim, struct buffer *out)
         buffer_add_text(out, "; ");
         add_count(out, shape.dead, " died");
     }
-    buffer_printf(out, "\nRun\t%s profile, seed %" PRIu64 ", ", sim->paper ? "paper" : "chained",
-                  sim->options.seed);
-    add_duration(out, (double)sim->scenario.duration_ms / 1000, " of traffic, loss timeout ");
-    add_duration(out, sim->timing.loss_timeout_ms / 1000.0, "\n");
+    buffer_printf(out, "\nRun\t%s profile, seed %" PRIu64 ", ",
+                  results->plan->paper ? "paper" : "chained", results->plan->options.seed);
+    add_duration(out, (double)results->plan->scenario.duration_ms / 1000,
+                 " of traffic, loss timeout ");
+    add_duration(out, results->plan->timing.loss_timeout_ms / 1000.0, "\n");
 }
 
-static void add_radio(const struct sim *sim, struct buffer *out)
+static void add_radio(const struct results *results, struct buffer *out)
 {
     uint32_t node;
-    double busy = busiest_radio(sim, &node);
+    double busy = busiest_radio(results, &node);
     buffer_add_text(out, "Radio\t");
-    add_count(out, sim->packet_bytes, " bytes of packets, ");
-    add_count(out, sim->message_bytes, " of ledger and key traffic\n");
+    add_count(out, results->radio->packets.bytes, " bytes of packets, ");
+    add_count(out, results->radio->messages.bytes, " of ledger and key traffic\n");
     if (busy < 0.5)
         return;
     buffer_add_text(out, "Warning\tnode ");
-    add_node_name(out, sim, node);
+    add_node_name(out, results, node);
     buffer_printf(out, " needs its radio %.0f%% of the time; congestion is not simulated\n",
                   100 * busy);
 }
 
-void tabulate_overview(const struct sim *sim, struct buffer *out)
+void tabulate_overview(const struct results *results, struct buffer *out)
 {
-    const struct score *score = &sim->record.score;
-    add_network(sim, out);
+    const struct score *score = results->score;
+    add_network(results, out);
     buffer_add_text(out, "Readings\t");
-    add_count(out, score->sent, " sent, ");
+    add_count(out, results->truth->sent, " sent, ");
     add_count(out, score->delivered, " delivered");
-    if (score->sent) /* rounded down, so that 100% means all */
+    if (results->truth->sent) /* rounded down, so that 100% means all */
         buffer_printf(out, " (%g%%)",
-                      floor(1e4 * (double)score->delivered / (double)score->sent) / 100);
+                      floor(1e4 * (double)score->delivered / (double)results->truth->sent) / 100);
 
     buffer_add_text(out, "\nVerdicts\t");
     add_plural(out, score->false_accepts, "false accept", ", ");
@@ -148,17 +151,17 @@ void tabulate_overview(const struct sim *sim, struct buffer *out)
         }
     }
     buffer_add_text(out, "\n");
-    add_radio(sim, out);
+    add_radio(results, out);
 }
 
-static void add_fault(const struct sim *sim, const struct fault *fault, struct buffer *out)
+static void add_fault(const struct results *results, const struct fault *fault, struct buffer *out)
 {
-    const struct tally *tally = &fault->tally;
+    const struct fault_score *tally = &results->score->faults[fault - results->plan->faults];
     struct buffer place = {0};
     buffer_printf(out, "%s", fault_name(fault->kind));
     if (!fault_is_mishap(fault->kind)) {
         buffer_add_text(out, ", ");
-        fault_place(fault, &sim->scenario.topology, &place);
+        fault_place(fault, &results->plan->scenario.topology, &place);
         add_shown(out, (struct bytes){place.bytes, place.size});
         buffer_free(&place);
     }
@@ -173,29 +176,29 @@ static void add_fault(const struct sim *sim, const struct fault *fault, struct b
         buffer_add_text(out, "-\n");
 }
 
-void tabulate_faults(const struct sim *sim, struct buffer *out)
+void tabulate_faults(const struct results *results, struct buffer *out)
 {
     const char *header = "Fault\tActed\tWon\tNoticed\tPlaced\tMisplaced\tTo 1 link\tLinks\n";
-    for (uint32_t i = 0; i < sim->fault_count + MISHAPS; i++) {
-        if (i < sim->fault_count || sim->faults[i].tally.acted) {
+    for (uint32_t i = 0; i < results->plan->fault_count + MISHAPS; i++) {
+        if (i < results->plan->fault_count || results->score->faults[i].acted) {
             buffer_add_text(out, header);
             header = "";
-            add_fault(sim, &sim->faults[i], out);
+            add_fault(results, &results->plan->faults[i], out);
         }
     }
 }
 
-void tabulate_alerts(const struct sim *sim, size_t most, struct buffer *out)
+void tabulate_alerts(const struct results *results, size_t most, struct buffer *out)
 {
     size_t count;
-    struct alert *alerts = sum_alerts(sim, &count);
+    struct told_alert *alerts = sum_alerts(results, &count);
     if (count)
         buffer_add_text(out, "Alert\tAfter\tBefore\tCount\n");
-    for (const struct alert *alert = alerts; alert < alerts + count && most; alert++, most--) {
+    for (const struct told_alert *alert = alerts; alert < alerts + count && most; alert++, most--) {
         buffer_printf(out, "%s\t", alert_kind_name(alert->kind));
-        add_node_name(out, sim, alert->after);
+        add_node_name(out, results, alert->after);
         buffer_add_text(out, "\t");
-        add_node_name(out, sim, alert->before);
+        add_node_name(out, results, alert->before);
         buffer_add_text(out, "\t");
         add_count(out, alert->count, "\n");
         if (most == 1 && alert + 1 < alerts + count)
@@ -204,60 +207,63 @@ void tabulate_alerts(const struct sim *sim, size_t most, struct buffer *out)
     free(alerts);
 }
 
-void tabulate_energy(const struct sim *sim, struct buffer *out)
+void tabulate_energy(const struct results *results, struct buffer *out)
 {
     buffer_add_text(out, "Energy model\tMean\tMost\tAt node\tLifetime\tFirst flat\n");
     for (enum energy_model model = 0; model < ENERGY_MODELS; model++) {
-        struct drain drain = network_drain(sim, model);
+        struct drain drain = network_drain(results, model);
         buffer_printf(out, "%s\t", energy_model_name(model));
-        add_joules(out, drain.total_j / (sim->size - 1), "\t");
+        add_joules(out, drain.total_j / (results->plan->size - 1), "\t");
         add_joules(out, drain.most_j, "\t");
-        add_node_name(out, sim, drain.hungriest);
+        add_node_name(out, results, drain.hungriest);
         if (isinf(drain.lifetime_s)) {
             buffer_add_text(out, "\t-\t-\n");
             continue;
         }
         buffer_add_text(out, drain.seen ? "\t" : "\tabout ");
         add_duration(out, drain.lifetime_s, "\t");
-        add_node_name(out, sim, drain.first_flat);
+        add_node_name(out, results, drain.first_flat);
         buffer_add_text(out, "\n");
     }
 }
 
-static void add_route(const struct sim *sim, uint32_t node, struct buffer *out)
+static void add_route(const struct results *results, uint32_t node, struct buffer *out)
 {
-    const struct mote *mote = &sim->motes[node];
-    add_node_name(out, sim, node);
+    const struct mote *mote = &results->motes[node];
+    const struct node_truth *life = &results->truth->nodes[node];
+    add_node_name(out, results, node);
     buffer_add_text(out, "\t");
-    add_count(out, sim->record.nodes[node].sent, "\t");
-    add_count(out, sim->record.nodes[node].delivered, "\t");
+    add_count(out, results->truth->nodes[node].sent, "\t");
+    add_count(out, results->score->nodes[node].delivered, "\t");
     add_count(out, mote->activity.forwarded, "\t");
     for (enum energy_model model = 0; model < ENERGY_MODELS; model++)
-        add_joules(out, node_energy_j(sim, node, model), "\t");
-    if (mote->death != NONE) {
+        add_joules(out, node_energy_j(results, node, model), "\t");
+    if (life->death != NONE) {
         buffer_add_text(out, "died after ");
-        add_duration(out, (double)mote->died_at / 1000, "");
-    } else if (sim->uplinks[node].next == NONE) {
+        add_duration(out, (double)life->died_at / 1000, "");
+    } else if (results->uplinks[node].next == NONE) {
         buffer_add_text(out, "none");
     }
-    for (; mote->death == NONE && sim->uplinks[node].next != NONE; node = sim->uplinks[node].next) {
+    for (; life->death == NONE && results->uplinks[node].next != NONE;
+         node = results->uplinks[node].next) {
         buffer_add_text(out, "→ ");
-        add_node_name(out, sim, sim->uplinks[node].next);
+        add_node_name(out, results, results->uplinks[node].next);
         buffer_add_text(out, " ");
     }
     buffer_add_text(out, "\n");
 }
 
-void tabulate_routes(const struct sim *sim, size_t most, struct buffer *out)
+void tabulate_routes(const struct results *results, size_t most, struct buffer *out)
 {
     struct queue hungriest = {0};
-    for (uint32_t node = 1; node < sim->size; node++)
-        queue_push(&hungriest,
-                   (int64_t)(-1e6 * node_energy_j(sim, node, sim->options.energy.model)),
-                   &sim->motes[node]);
+    for (uint32_t node = 1; node < results->plan->size; node++)
+        queue_push(
+            &hungriest,
+            (int64_t)(-1e6 * node_energy_j(results, node, results->plan->options.energy.model)),
+            (void *)&results->motes[node]);
     buffer_add_text(out, "Node\tSent\tDelivered\tForwarded\tBytes model\tPaper model\tRoute\n");
     for (; hungriest.count && most; most--)
-        add_route(sim, ((struct mote *)queue_pop(&hungriest))->id, out);
+        add_route(results, ((struct mote *)queue_pop(&hungriest))->id, out);
     if (hungriest.count)
         add_count(out, hungriest.count, " more\n");
     queue_free(&hungriest);
@@ -298,25 +304,25 @@ static void align(struct buffer *table, size_t left, struct buffer *out)
     table->size = 0;
 }
 
-void sim_summary(const struct sim *sim, struct buffer *out)
+void summary_write(const struct results *results, struct buffer *out)
 {
     struct buffer table = {0};
-    tabulate_overview(sim, &table);
+    tabulate_overview(results, &table);
     align(&table, 2, out);
-    tabulate_faults(sim, &table);
+    tabulate_faults(results, &table);
     align(&table, 1, out);
-    tabulate_alerts(sim, SUMMARY_ALERTS, &table);
+    tabulate_alerts(results, SUMMARY_ALERTS, &table);
     align(&table, 3, out);
-    tabulate_energy(sim, &table);
+    tabulate_energy(results, &table);
     align(&table, 1, out);
     buffer_free(&table);
 }
 
-void say_skipped(const struct sim *sim)
+void say_skipped(const struct scenario *scenario)
 {
-    for (size_t i = 0; i < sim->scenario.skipped_count; i++) {
+    for (size_t i = 0; i < scenario->skipped_count; i++) {
         struct buffer line = {0};
-        add_skipped(&line, &sim->scenario.skipped[i]);
+        add_skipped(&line, &scenario->skipped[i]);
         say("%s", (const char *)line.bytes);
         buffer_free(&line);
     }

@@ -1,14 +1,22 @@
 /* The scorer, given verdicts that no honest gateway would make. */
-#include "sim/world.h"
+#include "sim/score.h"
 
 #include <setjmp.h>
 #include <stdarg.h>
+#include <stdlib.h>
 
 #include <cmocka.h>
 
 enum {
     NODES = 4,
     SOURCE = 1 /* its one packet goes by nodes 2 and 3, with a fault waiting on the link between */
+};
+
+struct scoring {
+    struct plan plan;
+    struct forwarding forwarding;
+    struct truth truth;
+    struct score score;
 };
 
 static struct entry_node node(uint32_t id)
@@ -29,107 +37,120 @@ static int start(void **state)
         .energy = {.bit_rate = 38400},
     };
     struct error error;
-    struct sim *sim = *state = sim_new(&options, &error);
-    sim->uplinks[SOURCE].next = 2;
-    sim->uplinks[2].next = 3;
-    record_sent(sim, 0, 1);
+    struct scoring *sim = *state = allocate(1, sizeof *sim);
+    assert_true(plan_make(&sim->plan, &options, &error));
+    forwarding_start(&sim->forwarding, &sim->plan);
+    truth_start(&sim->truth, &sim->plan, &sim->forwarding);
+    score_start(&sim->score, &sim->plan, &sim->truth);
+    sim->forwarding.uplinks[SOURCE].next = 2;
+    sim->forwarding.uplinks[2].next = 3;
+    truth_sent(&sim->truth, 0, 1);
     return 0;
 }
 
 static int stop(void **state)
 {
-    sim_free(*state);
+    struct scoring *sim = *state;
+    score_free(&sim->score);
+    truth_free(&sim->truth);
+    forwarding_free(&sim->forwarding);
+    plan_free(&sim->plan);
+    free(sim);
     return 0;
 }
 
-static void arrive(struct sim *sim)
+static void arrive(struct scoring *sim)
 {
-    record_arrival(
-        sim, &(struct flight){.to = SINK, .incident = NONE, .visited = 3, .path = {SOURCE, 2, 3}});
+    truth_arrival(
+        &sim->truth,
+        &(struct flight){.to = SINK, .incident = NONE, .visited = 3, .path = {SOURCE, 2, 3}});
 }
 
-static void drop(struct sim *sim)
+static void drop(struct scoring *sim)
 {
-    record_incident(sim, &(struct flight){.to = 3, .visited = 2, .path = {SOURCE, 2}}, 0, true);
+    truth_incident(&sim->truth, &(struct flight){.to = 3, .visited = 2, .path = {SOURCE, 2}}, 0,
+                   true);
 }
 
 /* `path` has a digit for each relay. */
-static void deliver(struct sim *sim, uint32_t seq, const char *path, bool changed)
+static void deliver(struct scoring *sim, uint32_t seq, const char *path, bool changed)
 {
     uint8_t reading[ZIRCON_MAX_READING];
     struct entry entry = {.type = ENTRY_READING, .origin = node(SOURCE), .seq = seq};
-    entry.data_size = scenario_reading(&sim->scenario, 0, reading);
+    entry.data_size = scenario_reading(&sim->plan.scenario, 0, reading);
     entry.data = reading;
     reading[0] ^= changed;
     while (*path)
         entry.path[entry.hops++].relay = node((uint32_t)(*path++ - '0'));
-    score_entry(sim, &entry);
+    score_entry(&sim->score, &entry, 0);
 }
 
-static void blame(struct sim *sim, enum alert_kind kind, uint32_t after, uint32_t before)
+static void blame(struct scoring *sim, enum alert_kind kind, uint32_t after, uint32_t before)
 {
-    score_entry(sim, &(struct entry){.type = ENTRY_ALERT,
-                                     .origin = node(SOURCE),
-                                     .seq = 1,
-                                     .flags = ENTRY_HAS_SEQ,
-                                     .kind = kind,
-                                     .after = node(after),
-                                     .before = node(before)});
-    score_finish(sim);
+    score_entry(&sim->score,
+                &(struct entry){.type = ENTRY_ALERT,
+                                .origin = node(SOURCE),
+                                .seq = 1,
+                                .flags = ENTRY_HAS_SEQ,
+                                .kind = kind,
+                                .after = node(after),
+                                .before = node(before)},
+                0);
+    score_finish(&sim->score);
 }
 
 static void changed_unsent_and_repeated_readings_are_false_accepts(void **state)
 {
-    struct sim *sim = *state;
+    struct scoring *sim = *state;
     arrive(sim);
     deliver(sim, 1, "23", true);
     deliver(sim, 2, "23", false);
-    assert_int_equal(sim->record.score.delivered, 0);
+    assert_int_equal(sim->score.delivered, 0);
     deliver(sim, 1, "23", false);
     deliver(sim, 1, "23", false);
-    assert_int_equal(sim->record.score.delivered, 1);
-    assert_int_equal(sim->record.score.false_accepts, 3);
-    assert_int_equal(sim->record.score.wrong_paths, 0);
+    assert_int_equal(sim->score.delivered, 1);
+    assert_int_equal(sim->score.false_accepts, 3);
+    assert_int_equal(sim->score.wrong_paths, 0);
 }
 
 static void any_other_path_is_wrong(void **state)
 {
-    struct sim *sim = *state;
+    struct scoring *sim = *state;
     static const char *const paths[] = {"32", "24", "234", "2", ""};
     arrive(sim);
     for (size_t i = 0; i < COUNT_OF(paths); i++) {
-        sim->record.fates[0].delivered = false;
+        sim->score.packet_delivered[0] = false;
         deliver(sim, 1, paths[i], false);
     }
-    assert_int_equal(sim->record.score.wrong_paths, 5);
-    assert_int_equal(sim->record.score.short_paths, 2);
+    assert_int_equal(sim->score.wrong_paths, 5);
+    assert_int_equal(sim->score.short_paths, 2);
 }
 
 static void an_alert_about_an_unharmed_packet_is_false(void **state)
 {
-    struct sim *sim = *state;
+    struct scoring *sim = *state;
     arrive(sim);
     blame(sim, ALERT_FORGED, 2, 3);
-    assert_int_equal(sim->record.score.false_alarms, 1);
+    assert_int_equal(sim->score.false_alarms, 1);
 }
 
 static void a_stretch_that_misses_the_fault_is_misplaced(void **state)
 {
-    struct sim *sim = *state;
+    struct scoring *sim = *state;
     drop(sim);
     blame(sim, ALERT_LOST, SOURCE, 2);
-    assert_int_equal(sim->faults[0].tally.placed, 0);
-    assert_int_equal(sim->faults[0].tally.misplaced, 1);
+    assert_int_equal(sim->score.faults[0].placed, 0);
+    assert_int_equal(sim->score.faults[0].misplaced, 1);
 }
 
 static void a_stretch_that_holds_the_fault_is_measured(void **state)
 {
-    struct sim *sim = *state;
+    struct scoring *sim = *state;
     drop(sim);
     blame(sim, ALERT_LOST, SOURCE, SINK);
-    assert_int_equal(sim->faults[0].tally.placed, 1);
-    assert_int_equal(sim->faults[0].tally.links_blamed, 3);
-    assert_int_equal(sim->record.score.false_alarms, 0);
+    assert_int_equal(sim->score.faults[0].placed, 1);
+    assert_int_equal(sim->score.faults[0].links_blamed, 3);
+    assert_int_equal(sim->score.false_alarms, 0);
 }
 
 #define TEST(name) cmocka_unit_test_setup_teardown(name, start, stop)

@@ -1,0 +1,123 @@
+#include "sim/plan.h"
+
+#include "base/random.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+enum {
+    PAPER_MESSAGE_SIZE = 128,
+    BATCH_INTERVALS = 10,    /* readings for which a lone record waits */
+    WAITING_PACKETS = 30000, /* ... or fewer, if more than these would then wait at the gateway */
+    BATCHES_IN_TIMEOUT = 10,
+    PROMPT_BATCH_MS = 500,
+    MAX_BATCH_MS = 3600000,
+};
+
+uint32_t plan_round_trip_ms(const struct plan *plan, uint32_t hops)
+{
+    double each =
+        airtime_ms(&plan->options.energy, plan->paper ? PAPER_MESSAGE_SIZE : ZIRCON_MAX_DATAGRAM);
+    return (uint32_t)(2 * (hops + 1) * (each + 20));
+}
+
+static uint32_t longest_route(const struct plan *plan)
+{
+    uint32_t hops = 0;
+    for (uint32_t node = 0; node < plan->size; node++)
+        hops = plan->first_uplinks[node].hops > hops ? plan->first_uplinks[node].hops : hops;
+    for (uint32_t route = 0; route < plan->scenario.routes.count; route++) {
+        size_t count;
+        route_nodes(&plan->scenario.routes, route, &count);
+        hops = count - 1 > hops ? (uint32_t)count - 1 : hops;
+    }
+    return hops;
+}
+
+static uint32_t suitable_batch_ms(const struct plan *plan)
+{
+    const struct sim_options *options = &plan->options;
+    double intervals = fmin(BATCH_INTERVALS, fmax(1, (double)WAITING_PACKETS / plan->size));
+    double ms = fmin(intervals * options->interval_ms, MAX_BATCH_MS);
+    if (options->verify == SIM_VERIFY_LEDGER) /* packets then wait for the records */
+        ms = fmin(ms, PROMPT_BATCH_MS);
+    if (options->loss_timeout_ms)
+        ms = fmin(ms, ceil((double)options->loss_timeout_ms / BATCHES_IN_TIMEOUT));
+    return (uint32_t)ms;
+}
+
+static void choose_timing(struct plan *plan)
+{
+    uint32_t hops = plan->longest_route;
+    const struct sim_options *options = &plan->options;
+    struct plan_timing *timing = &plan->timing;
+    uint32_t round_trip = plan_round_trip_ms(plan, hops);
+    timing->batch_ms = options->batch_ms ? options->batch_ms : suitable_batch_ms(plan);
+    /* The paper profile has no batches, but each of its hops waits for two answers. */
+    timing->record_wait_ms = (plan->paper ? hops * round_trip : timing->batch_ms) + 4 * round_trip;
+    timing->loss_timeout_ms =
+        options->loss_timeout_ms ? options->loss_timeout_ms : 2 * timing->record_wait_ms;
+    timing->silent_ms = 2 * timing->loss_timeout_ms + 4 * options->interval_ms;
+}
+
+static void count_replayed_load(struct plan *plan)
+{
+    plan->replayed_load = allocate(plan->size, sizeof *plan->replayed_load);
+    for (uint32_t i = 0; plan->options.routes && i < plan->scenario.packet_count; i++) {
+        size_t count;
+        const uint32_t *nodes =
+            route_nodes(&plan->scenario.routes, plan->scenario.packets[i].route, &count);
+        for (size_t at = 1; at + 1 < count; at++)
+            if (plan->replayed_load[nodes[at]] < plan->size)
+                plan->replayed_load[nodes[at]]++;
+    }
+}
+
+static bool parse_faults(struct plan *plan, struct error *error)
+{
+    plan->fault_count = (uint32_t)plan->options.fault_count;
+    plan->faults = allocate(plan->fault_count + MISHAPS, sizeof *plan->faults);
+    for (enum fault_kind kind = MISHAP_RADIO; kind < FAULT_KINDS; kind++)
+        plan->faults[plan_mishap(plan, kind)] =
+            (struct fault){.kind = kind, .node = NONE, .peer = NONE};
+    for (uint32_t i = 0; i < plan->fault_count; i++)
+        if (!fault_parse(&plan->faults[i], plan->options.faults[i], &plan->scenario.topology,
+                         plan->first_uplinks, error))
+            return false;
+    return true;
+}
+
+static void draw_seeds(struct plan *plan)
+{
+    uint64_t random = ~plan->options.seed;
+    plan->radio_seed = random_next(&random);
+    plan->attack_seed = random_next(&random);
+    plan->gateway_seed = random_next(&random);
+    for (size_t i = 0; i < sizeof plan->master; i++)
+        plan->master[i] = (uint8_t)random_next(&random);
+}
+
+bool plan_make(struct plan *plan, const struct sim_options *options, struct error *error)
+{
+    *plan = (struct plan){.options = *options, .paper = options->profile == SIM_PAPER};
+    if (!scenario_build(&plan->scenario, &plan->options, error))
+        return false;
+    plan->size = topology_size(&plan->scenario.topology);
+    plan->first_uplinks = allocate(plan->size, sizeof *plan->first_uplinks);
+    routing_build(&plan->scenario.topology, plan->first_uplinks);
+    if (!parse_faults(plan, error))
+        return false;
+    count_replayed_load(plan);
+    plan->longest_route = longest_route(plan);
+    choose_timing(plan);
+    draw_seeds(plan);
+    return true;
+}
+
+void plan_free(struct plan *plan)
+{
+    scenario_free(&plan->scenario);
+    free(plan->first_uplinks);
+    free(plan->replayed_load);
+    free(plan->faults);
+}
