@@ -37,7 +37,10 @@ static int run(const void *given, const struct text_list *operands)
         return report(&error);
 
     struct sender *sender = NULL;
-    if (links_reach(station.links, settings.to, &station.next, &error))
+    /* A service must not lose readings for want of a name server, but a person wants to be told. */
+    bool is_service = settings.sender.input.udp || settings.sender.input.mqtt.url;
+    enum link_need need = is_service ? LINK_NEEDED_LATER : LINK_NEEDED_NOW;
+    if (links_reach(station.links, settings.to, need, &station.next, &error))
         sender = sender_new(&station, &settings.sender, &error);
     int status = sender ? (int)sender_run(sender) : report(&error);
     return station_close(&station) || status != EXIT_DONE ? status : EXIT_NO;

@@ -135,7 +135,8 @@ static bool start(struct relay *relay, struct error *error)
     if (!links_listen(station->links, settings->listen, error))
         return false;
     for (size_t i = 0; i < settings->next.count; i++)
-        if (!links_reach(station->links, settings->next.items[i], &relay->hops[i], error))
+        if (!links_reach(station->links, settings->next.items[i], LINK_NEEDED_LATER,
+                         &relay->hops[i], error))
             return false;
     station->next = relay->hops[0];
 

@@ -65,8 +65,21 @@ static const char *every_address(void)
     return "::";
 }
 
-bool endpoint_resolve(union endpoint *endpoint, const char *text, enum endpoint_use use,
-                      struct error *error)
+bool endpoint_is_named(const char *text)
+{
+    struct parts parts;
+    struct error ignored;
+    struct addrinfo *found;
+    if (!split(&parts, text, ENDPOINT_REMOTE, &ignored))
+        return false;
+    if (getaddrinfo(parts.host, NULL, &(struct addrinfo){.ai_flags = AI_NUMERICHOST}, &found) != 0)
+        return true;
+    freeaddrinfo(found);
+    return false;
+}
+
+bool endpoint_resolve_all(struct endpoint_list *list, const char *text, enum endpoint_use use,
+                          struct error *error)
 {
     struct parts parts;
     if (!split(&parts, text, use, error))
@@ -82,19 +95,36 @@ bool endpoint_resolve(union endpoint *endpoint, const char *text, enum endpoint_
         return false;
     }
 
-    const struct addrinfo *best = found;
-    for (const struct addrinfo *next = found->ai_next; next; next = next->ai_next)
-        if (next->ai_family == AF_INET && best->ai_family != AF_INET)
-            best = next;
-    memset(endpoint, 0, sizeof *endpoint);
-    memcpy(endpoint, best->ai_addr, best->ai_addrlen);
+    int family = found->ai_family;
+    for (const struct addrinfo *next = found; next; next = next->ai_next)
+        if (next->ai_family == AF_INET)
+            family = AF_INET;
+    memset(list, 0, sizeof *list);
+    for (const struct addrinfo *next = found; next; next = next->ai_next)
+        if (next->ai_family == family && list->count < ENDPOINT_LIST_SIZE)
+            memcpy(&list->items[list->count++], next->ai_addr, next->ai_addrlen);
     freeaddrinfo(found);
+    return true;
+}
+
+bool endpoint_resolve(union endpoint *endpoint, const char *text, enum endpoint_use use,
+                      struct error *error)
+{
+    struct endpoint_list list;
+    if (!endpoint_resolve_all(&list, text, use, error))
+        return false;
+    *endpoint = list.items[0];
     return true;
 }
 
 socklen_t endpoint_size(const union endpoint *endpoint)
 {
     return endpoint->any.sa_family == AF_INET ? sizeof endpoint->v4 : sizeof endpoint->v6;
+}
+
+bool endpoint_equal(const union endpoint *first, const union endpoint *second)
+{
+    return memcmp(first, second, endpoint_size(first)) == 0;
 }
 
 bool endpoint_is_loopback(const union endpoint *endpoint)

@@ -8,13 +8,19 @@
 #include <sys/socket.h>
 
 enum {
-    ENDPOINT_NAME_SIZE = 80
+    ENDPOINT_NAME_SIZE = 80,
+    ENDPOINT_LIST_SIZE = 8,
 };
 
 union endpoint {
     struct sockaddr any;
     struct sockaddr_in v4;
     struct sockaddr_in6 v6;
+};
+
+struct endpoint_list {
+    union endpoint items[ENDPOINT_LIST_SIZE];
+    size_t count;
 };
 
 /* Only a local endpoint may have port 0 or an empty host. */
@@ -26,11 +32,18 @@ enum endpoint_use {
 /* Looks at the form alone. */
 bool endpoint_check(const char *text, enum endpoint_use use, struct error *error);
 
-/* A name with addresses of both families gives its IPv4 one, so that both ends agree. */
+/* Whether the host of a remote endpoint is a name, and not an address in numbers. */
+bool endpoint_is_named(const char *text);
+
+/* A name with addresses of both families gives its IPv4 ones, so that both ends agree. */
+bool endpoint_resolve_all(struct endpoint_list *list, const char *text, enum endpoint_use use,
+                          struct error *error);
+/* The first of those. */
 bool endpoint_resolve(union endpoint *endpoint, const char *text, enum endpoint_use use,
                       struct error *error);
 
 socklen_t endpoint_size(const union endpoint *endpoint);
+bool endpoint_equal(const union endpoint *first, const union endpoint *second);
 bool endpoint_is_loopback(const union endpoint *endpoint);
 bool endpoint_is_wildcard(const union endpoint *endpoint);
 

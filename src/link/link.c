@@ -1,20 +1,28 @@
 #include "link/link_kind.h"
 
 #include "base/memory.h"
+#include "link/remote.h"
 
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
 enum {
-    MAX_LINKS = 64
+    MAX_LINKS = 64,
+    MAX_REMOTES = UINT8_MAX,
+    /* An address that stands for a remote names no link, and has the remote's number here. */
+    ADDRESS_REMOTE_AT = ADDRESS_PEER_AT,
 };
 
 struct links {
     struct loop *loop;
-    struct link_options options;
+    struct link_options owner;
+    struct link_options options; /* as the links see them: everything passes through here first */
     struct link *all[MAX_LINKS];
     size_t count;
+    struct remote *remotes[MAX_REMOTES];
+    size_t remote_count;
+    uint64_t unsent; /* for want of an address */
 };
 
 /* What follows "serial:", or NULL. */
@@ -37,11 +45,82 @@ bool links_check(struct places places, enum endpoint_use use, struct error *erro
     return true;
 }
 
+/* ---- Addresses ---- */
+
+static struct remote *remote_of(const struct links *links, const struct zircon_address *address)
+{
+    size_t number = address->bytes[ADDRESS_LINK_AT] ? 0 : address->bytes[ADDRESS_REMOTE_AT];
+    return number >= 1 && number <= links->remote_count ? links->remotes[number - 1] : NULL;
+}
+
+static struct link *link_of(const struct links *links, const struct zircon_address *address)
+{
+    size_t number = address->bytes[ADDRESS_LINK_AT];
+    return number >= 1 && number <= links->count ? links->all[number - 1] : NULL;
+}
+
+static const struct zircon_address *present_address(const struct links *links,
+                                                    const struct zircon_address *address)
+{
+    const struct remote *remote = remote_of(links, address);
+    return remote ? remote_address(remote) : address;
+}
+
+bool links_same_peer(const struct links *links, const struct zircon_address *first,
+                     const struct zircon_address *second)
+{
+    const uint8_t *one = present_address(links, first)->bytes;
+    const uint8_t *other = present_address(links, second)->bytes;
+    return one[ADDRESS_LINK_AT] == other[ADDRESS_LINK_AT] &&
+           memcmp(one + ADDRESS_PEER_AT, other + ADDRESS_PEER_AT,
+                  sizeof first->bytes - ADDRESS_PEER_AT) == 0;
+}
+
+void links_name(const struct links *links, const struct zircon_address *address,
+                char name[ENDPOINT_NAME_SIZE])
+{
+    address = present_address(links, address);
+    const struct link *link = link_of(links, address);
+    if (!link || !udp_name(link, address, name))
+        (void)snprintf(name, ENDPOINT_NAME_SIZE, "%s", link ? link->name : "no address");
+}
+
+enum link_trouble links_trouble(const struct links *links, const struct zircon_address *address)
+{
+    const struct remote *remote = remote_of(links, address);
+    return remote ? remote_trouble(remote) : LINK_FINE;
+}
+
+/* ---- What the links call ---- */
+
+static void receive(void *context, uint8_t *datagram, size_t size,
+                    const struct zircon_address *from, int64_t now)
+{
+    struct links *links = context;
+    /* A nudge is no answer: it may come from a stranger who now has the address. */
+    for (size_t i = 0; i < links->remote_count && size >= ZIRCON_WATERMARK_SIZE; i++)
+        if (links_same_peer(links, from, remote_address(links->remotes[i])))
+            remote_answered(links->remotes[i]);
+    links->owner.receive(links->owner.context, datagram, size, from, now);
+}
+
+static void failed(void *context, const struct zircon_address *to, int cause)
+{
+    struct links *links = context;
+    for (size_t i = 0; i < links->remote_count; i++)
+        if (links_same_peer(links, to, remote_address(links->remotes[i])))
+            remote_failed(links->remotes[i], cause);
+}
+
+/* ---- Opening ---- */
+
 struct links *links_new(struct loop *loop, const struct link_options *options)
 {
     struct links *links = allocate(1, sizeof *links);
     links->loop = loop;
-    links->options = *options;
+    links->owner = links->options = *options;
+    links->options.receive = receive;
+    links->options.context = links;
     return links;
 }
 
@@ -49,6 +128,8 @@ void links_free(struct links *links)
 {
     if (!links)
         return;
+    for (size_t i = 0; i < links->remote_count; i++)
+        remote_close(links->remotes[i]);
     for (size_t i = 0; i < links->count; i++)
         links->all[i]->kind->close(links->all[i]);
     free(links);
@@ -107,32 +188,58 @@ static union endpoint local_for(const union endpoint *remote)
     return local;
 }
 
-bool links_reach(struct links *links, const char *place, struct zircon_address *address,
-                 struct error *error)
+static bool locate(void *context, const union endpoint *remote, struct zircon_address *address,
+                   struct error *error)
 {
+    struct links *links = context;
+    struct link *link = NULL;
+    for (size_t i = 0; i < links->count && !link; i++)
+        if (udp_address(links->all[i], remote, address))
+            link = links->all[i];
+    if (!link)
+        link = add(links, NULL, local_for(remote), error);
+    if (!link)
+        return false;
+    udp_report_failures(link, failed);
+    return udp_address(link, remote, address);
+}
+
+bool links_reach(struct links *links, const char *place, enum link_need need,
+                 struct zircon_address *address, struct error *error)
+{
+    *address = (struct zircon_address){0};
     const char *device = serial_part(place);
     if (device) {
         struct link *link = add(links, device, (union endpoint){0}, error);
-        *address = (struct zircon_address){{link ? link->number : 0}};
+        address->bytes[ADDRESS_LINK_AT] = link ? link->number : 0;
         return link != NULL;
     }
 
-    union endpoint remote;
-    if (!endpoint_resolve(&remote, place, ENDPOINT_REMOTE, error))
+    if (links->remote_count == MAX_REMOTES)
+        return fail_input(error, "a daemon sends to at most %d hosts", MAX_REMOTES);
+    struct remote *remote = remote_open(links->loop, place, need, locate, links, error);
+    if (!remote)
         return false;
-    for (size_t i = 0; i < links->count; i++)
-        if (udp_address(links->all[i], &remote, address))
-            return true;
-    struct link *link = add(links, NULL, local_for(&remote), error);
-    return link && udp_address(link, &remote, address);
+    links->remotes[links->remote_count++] = remote;
+    address->bytes[ADDRESS_REMOTE_AT] = (uint8_t)links->remote_count;
+    return true;
 }
+
+/* ---- Sending ---- */
 
 void links_send(struct links *links, const struct zircon_address *to, const uint8_t *datagram,
                 size_t size)
 {
-    size_t number = to->bytes[0];
-    if (number >= 1 && number <= links->count && size <= ZIRCON_MAX_DATAGRAM)
-        links->all[number - 1]->kind->send(links->all[number - 1], to, datagram, size);
+    struct remote *remote = remote_of(links, to);
+    if (remote)
+        remote_sent_to(remote);
+    /* A copy, because a failure on the way out can move the remote to another address. */
+    const struct zircon_address address = *present_address(links, to);
+    struct link *link = link_of(links, &address);
+    if (link && size <= ZIRCON_MAX_DATAGRAM)
+        link->kind->send(link, &address, datagram, size);
+    else if (remote)
+        links->unsent++;
 }
 
 void links_flush(struct links *links)
@@ -151,7 +258,7 @@ bool links_congested(const struct links *links)
 
 struct link_counters links_counters(const struct links *links)
 {
-    struct link_counters sum = {0};
+    struct link_counters sum = {.unsent = links->unsent};
     for (size_t i = 0; i < links->count; i++) {
         const struct link *link = links->all[i];
         sum.received += link->counters.received;

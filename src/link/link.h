@@ -47,9 +47,36 @@ bool links_listen(struct links *links, struct places places, struct error *error
 /* Prints "listening on PLACE" for each place that is listened on. */
 void links_announce(const struct links *links);
 
-/* Gives the address of a place, through a link that can reach it or else a new one. */
-bool links_reach(struct links *links, const char *place, struct zircon_address *address,
-                 struct error *error);
+/* When a host's name must give an address. */
+enum link_need {
+    LINK_NEEDED_NOW,
+    LINK_NEEDED_LATER /* a failure is said, and the name is tried again in the background */
+};
+
+/*
+ * Gives an address for a place, through a link that can reach it or else a new one. It follows the
+ * host's name when that moves, so compare it with others only through links_same_peer().
+ */
+bool links_reach(struct links *links, const char *place, enum link_need need,
+                 struct zircon_address *address, struct error *error);
+
+bool links_same_peer(const struct links *links, const struct zircon_address *first,
+                     const struct zircon_address *second);
+
+/* For messages: "192.0.2.7:7001", or "serial:/dev/ttyUSB0". */
+void links_name(const struct links *links, const struct zircon_address *address,
+                char name[ENDPOINT_NAME_SIZE]);
+
+/* What the network has said of a place since it last answered. Anyone on the way can say it. */
+enum link_trouble {
+    LINK_FINE,
+    LINK_NO_ADDRESS,  /* its name has given none */
+    LINK_UNREACHABLE, /* there is no route, the host is off, or a firewall refuses */
+    LINK_PORT_CLOSED,
+};
+
+/* `address` is from links_reach(). */
+enum link_trouble links_trouble(const struct links *links, const struct zircon_address *address);
 
 /* Takes at most ZIRCON_MAX_DATAGRAM bytes. Flush before the loop waits. */
 void links_send(struct links *links, const struct zircon_address *to, const uint8_t *datagram,

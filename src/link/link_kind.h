@@ -4,7 +4,16 @@
 
 #include "link/link.h"
 
-/* The first byte of an address is its link's number, from 1. The rest is the link's own. */
+/* In an address. The rest is the link's own. */
+enum {
+    ADDRESS_LINK_AT = 0,  /* the link's number, from 1 */
+    ADDRESS_LOCAL_AT = 1, /* which of our own addresses the peer used; 0 for any */
+    ADDRESS_PEER_AT = 2,
+};
+
+/* Told of a datagram that could not reach `to`. `cause` is an errno value. */
+typedef void link_failure(void *context, const struct zircon_address *to, int cause);
+
 struct link {
     const struct link_kind *kind;
     const struct link_options *options;
@@ -27,6 +36,11 @@ struct link *udp_open(struct loop *loop, const struct link_options *options, uni
 /* False if `link` is not a socket that can reach `remote`. */
 bool udp_address(const struct link *link, const union endpoint *remote,
                  struct zircon_address *address);
+/* From now on the socket reports ICMP errors, with the context of its options. */
+void udp_report_failures(struct link *link, link_failure *failed);
+/* False if `link` is not a socket. */
+bool udp_name(const struct link *link, const struct zircon_address *address,
+              char name[ENDPOINT_NAME_SIZE]);
 
 /* `place` is DEVICE[:BAUD]. */
 bool serial_check(const char *place, struct error *error);

@@ -1,15 +1,16 @@
 /*
  * A UDP socket, in batches. Consecutive datagrams of one size to one address cross the kernel as a
- * single "train" (UDP_SEGMENT, UDP_GRO); on the wire they are ordinary datagrams. The socket is
- * never connected, so that no ICMP error can cost a datagram.
+ * single "train" (UDP_SEGMENT, UDP_GRO); on the wire they are ordinary datagrams.
  */
 #include "link/link_kind.h"
 
 #include "base/clock.h"
 #include "base/memory.h"
+#include "link/local_addresses.h"
 
 #include <errno.h>
 #include <event2/event.h>
+#include <linux/errqueue.h>
 #include <linux/sock_diag.h>
 #include <netinet/udp.h>
 #include <stdalign.h>
@@ -27,16 +28,17 @@ enum {
     OUTBOX_BYTES = 60000, /* so that no train outgrows an IP packet */
     TRAIN_DATAGRAMS = 64,
     COMPLAINT_MS = 60000,
+    SEND_ATTEMPTS = 8, /* of a datagram, while ICMP errors about others get in its way */
     /* In an address. */
-    PORT_AT = 2,
-    HOST_AT = 4,
+    PORT_AT = ADDRESS_PEER_AT,
+    HOST_AT = PORT_AT + 2,
     SCOPE_AT = HOST_AT + 4, /* a link-local address has zeros there */
 };
 
 struct envelope {
     union endpoint peer;
     struct iovec bytes;
-    alignas(struct cmsghdr) uint8_t control[CMSG_SPACE(sizeof(int))];
+    alignas(struct cmsghdr) uint8_t control[LOCAL_ADDRESS_CONTROL_SIZE + CMSG_SPACE(sizeof(int))];
 };
 
 struct train {
@@ -54,6 +56,8 @@ struct udp {
     char name[ENDPOINT_NAME_SIZE];
     unsigned longest_train;
     int64_t quiet_until;
+    struct local_addresses locals;
+    link_failure *failed; /* optional */
 
     struct mmsghdr in[INBOX_TRAINS];
     struct envelope in_envelopes[INBOX_TRAINS];
@@ -98,6 +102,44 @@ static void unpack(const struct udp *udp, const struct zircon_address *address,
     }
 }
 
+/* ---- ICMP errors ---- */
+
+static void report_failure(struct udp *udp, const union endpoint *peer, int cause)
+{
+    bool is_dead = cause == ECONNREFUSED || cause == EHOSTUNREACH || cause == ENETUNREACH ||
+                   cause == EACCES || cause == EPERM;
+    struct zircon_address to = pack(&udp->link, peer);
+    if (udp->failed && is_dead)
+        udp->failed(udp->link.options->context, &to, cause);
+}
+
+/* Takes the errors that the kernel has queued. True if any of them came from the network. */
+static bool take_errors(struct udp *udp)
+{
+    bool any = false;
+    for (unsigned count = 0; udp->failed && count < TURN_DATAGRAMS; count++) {
+        union endpoint peer = {0};
+        alignas(struct cmsghdr) uint8_t controls[256];
+        struct msghdr header = {.msg_name = &peer,
+                                .msg_namelen = sizeof peer,
+                                .msg_control = controls,
+                                .msg_controllen = sizeof controls};
+        if (recvmsg(udp->fd, &header, MSG_ERRQUEUE) < 0)
+            break;
+        for (struct cmsghdr *at = CMSG_FIRSTHDR(&header); at; at = CMSG_NXTHDR(&header, at)) {
+            struct sock_extended_err error = {.ee_origin = SO_EE_ORIGIN_LOCAL};
+            if ((at->cmsg_level == IPPROTO_IP && at->cmsg_type == IP_RECVERR) ||
+                (at->cmsg_level == IPPROTO_IPV6 && at->cmsg_type == IPV6_RECVERR))
+                memcpy(&error, CMSG_DATA(at), sizeof error);
+            if (error.ee_origin != SO_EE_ORIGIN_LOCAL) {
+                report_failure(udp, &peer, (int)error.ee_errno);
+                any = true;
+            }
+        }
+    }
+    return any;
+}
+
 /* ---- Receiving ---- */
 
 static void ready_slot(struct udp *udp, size_t slot)
@@ -114,12 +156,17 @@ static void ready_slot(struct udp *udp, size_t slot)
     };
 }
 
-static size_t step_of(const struct mmsghdr *message)
+/* Notes in `from` which of our addresses was asked. Returns the size of the train's datagrams. */
+static size_t read_controls(struct udp *udp, struct mmsghdr *message, struct zircon_address *from)
 {
-    const struct cmsghdr *control = CMSG_FIRSTHDR(&message->msg_hdr);
+    struct msghdr *header = &message->msg_hdr;
     int step = 0;
-    if (control && control->cmsg_level == SOL_UDP && control->cmsg_type == UDP_GRO)
-        memcpy(&step, CMSG_DATA(control), sizeof step);
+    for (struct cmsghdr *at = CMSG_FIRSTHDR(header); at; at = CMSG_NXTHDR(header, at)) {
+        if (at->cmsg_level == SOL_UDP && at->cmsg_type == UDP_GRO)
+            memcpy(&step, CMSG_DATA(at), sizeof step);
+        else
+            from->bytes[ADDRESS_LOCAL_AT] = local_address_read(&udp->locals, at);
+    }
     return step > 0 ? (size_t)step : message->msg_len;
 }
 
@@ -129,11 +176,13 @@ static bool receive_some(struct udp *udp)
     const struct link_options *options = udp->link.options;
     int count = recvmmsg(udp->fd, udp->in, INBOX_TRAINS, 0, NULL);
     int64_t now = steady_ms();
+    if (count < 0)
+        take_errors(udp);
 
     for (int slot = 0; slot < count; slot++) {
         struct zircon_address from = pack(&udp->link, &udp->in_envelopes[slot].peer);
         uint8_t *datagram = udp->in_envelopes[slot].bytes.iov_base;
-        size_t step = step_of(&udp->in[slot]);
+        size_t step = read_controls(udp, &udp->in[slot], &from);
         size_t left = udp->in[slot].msg_len;
         do {
             size_t size = left < step ? left : step;
@@ -163,21 +212,23 @@ static struct msghdr address_train(struct udp *udp, const struct train *train,
 {
     unpack(udp, &train->to, &envelope->peer);
     envelope->bytes = (struct iovec){udp->outbox + train->at, train->size};
-    struct msghdr header = {.msg_name = &envelope->peer,
-                            .msg_namelen = endpoint_size(&envelope->peer),
-                            .msg_iov = &envelope->bytes,
-                            .msg_iovlen = 1};
+    memset(envelope->control, 0, sizeof envelope->control);
+    size_t used = local_address_write(&udp->locals, train->to.bytes[ADDRESS_LOCAL_AT],
+                                      udp->local.any.sa_family, (void *)envelope->control);
     if (train->count > 1) {
         uint16_t step = (uint16_t)train->step;
         struct cmsghdr control = {
             .cmsg_len = CMSG_LEN(sizeof step), .cmsg_level = SOL_UDP, .cmsg_type = UDP_SEGMENT};
-        memset(envelope->control, 0, sizeof envelope->control);
-        memcpy(envelope->control, &control, sizeof control);
-        memcpy(envelope->control + CMSG_LEN(0), &step, sizeof step);
-        header.msg_control = envelope->control;
-        header.msg_controllen = CMSG_SPACE(sizeof step);
+        memcpy(envelope->control + used, &control, sizeof control);
+        memcpy(envelope->control + used + CMSG_LEN(0), &step, sizeof step);
+        used += CMSG_SPACE(sizeof step);
     }
-    return header;
+    return (struct msghdr){.msg_name = &envelope->peer,
+                           .msg_namelen = endpoint_size(&envelope->peer),
+                           .msg_iov = &envelope->bytes,
+                           .msg_iovlen = 1,
+                           .msg_control = envelope->control,
+                           .msg_controllen = used};
 }
 
 static void complain(struct udp *udp, const union endpoint *peer, int cause)
@@ -191,23 +242,61 @@ static void complain(struct udp *udp, const union endpoint *peer, int cause)
     say("cannot send to %s: %s", name, cause == EAGAIN ? "the link is full" : strerror(cause));
 }
 
-/* Some devices, tunnels and small MTUs refuse trains. If that was all, use them no more. */
-static void send_refused(struct udp *udp, const struct train *train, const union endpoint *peer,
-                         int cause)
+/* Returns 0 or an errno value. An ICMP error about an earlier datagram fails the next call. */
+static int send_train(struct udp *udp, const struct train *train)
+{
+    struct envelope envelope;
+    struct msghdr header = address_train(udp, train, &envelope);
+    int cause = 0;
+    for (unsigned attempt = 0; attempt < SEND_ATTEMPTS; attempt++) {
+        /* What a shaped interface drops is lost on the way, like any other datagram. */
+        cause = sendmsg(udp->fd, &header, 0) < 0 && errno != ENOBUFS ? errno : 0;
+        if (!cause || !take_errors(udp))
+            break;
+    }
+    return cause;
+}
+
+/* Returns how many were sent. */
+static unsigned send_singly(struct udp *udp, const struct train *train)
 {
     unsigned sent = 0;
-    if (train->count > 1 && (cause == EIO || cause == EINVAL || cause == EMSGSIZE)) {
-        for (size_t at = 0; at < train->size; at += train->step) {
-            size_t size = train->size - at < train->step ? train->size - at : train->step;
-            if (sendto(udp->fd, udp->outbox + train->at + at, size, 0, &peer->any,
-                       endpoint_size(peer)) >= 0)
-                sent++;
-        }
+    for (size_t at = 0; at < train->size; at += train->step) {
+        size_t size = train->size - at < train->step ? train->size - at : train->step;
+        if (send_train(udp, &(struct train){train->to, train->at + at, size, size, 1}) == 0)
+            sent++;
     }
+    return sent;
+}
+
+/* Sets `cause` unless the whole train left. Returns how many of its datagrams did. */
+static unsigned send_somehow(struct udp *udp, const struct train *train, int *cause)
+{
+    *cause = send_train(udp, train);
+    if (!*cause)
+        return train->count;
+    /* Some devices, tunnels and small MTUs refuse trains. If that was all, use them no more. */
+    if (train->count == 1 || (*cause != EIO && *cause != EINVAL && *cause != EMSGSIZE))
+        return 0;
+    unsigned sent = send_singly(udp, train);
     if (sent)
         udp->longest_train = 1;
-    else
+    return sent;
+}
+
+static void send_refused(struct udp *udp, struct train *train, const union endpoint *peer)
+{
+    int cause = 0;
+    unsigned sent = send_somehow(udp, train, &cause);
+    /* The address that was asked may be gone, or have been a broadcast address. */
+    if (!sent && cause != EAGAIN && train->to.bytes[ADDRESS_LOCAL_AT]) {
+        train->to.bytes[ADDRESS_LOCAL_AT] = 0;
+        sent = send_somehow(udp, train, &cause);
+    }
+    if (!sent) {
         complain(udp, peer, cause);
+        report_failure(udp, peer, cause);
+    }
     udp->link.counters.sent += sent;
     udp->link.counters.unsent += train->count - sent;
 }
@@ -224,7 +313,7 @@ static void udp_flush(struct link *link)
     for (unsigned next = 0; next < count;) {
         int sent = sendmmsg(udp->fd, out + next, count - next, 0);
         if (sent < 0) {
-            send_refused(udp, &udp->trains[next], &envelopes[next].peer, errno);
+            send_refused(udp, &udp->trains[next], &envelopes[next].peer);
             next++;
         }
         for (; sent > 0; sent--)
@@ -313,6 +402,8 @@ struct link *udp_open(struct loop *loop, const struct link_options *options, uni
     udp->local = local;
     endpoint_name(&local, udp->name);
     tune(udp, &options->settings);
+    if (endpoint_is_wildcard(&local))
+        local_addresses_enable(fd, local.any.sa_family);
     udp->inbox = allocate(INBOX_TRAINS, INBOX_SLOT);
     for (size_t slot = 0; slot < INBOX_TRAINS; slot++)
         ready_slot(udp, slot);
@@ -324,6 +415,31 @@ struct link *udp_open(struct loop *loop, const struct link_options *options, uni
         return NULL;
     }
     return &udp->link;
+}
+
+void udp_report_failures(struct link *link, link_failure *failed)
+{
+    struct udp *udp = (struct udp *)link;
+    udp->failed = failed;
+    set_option(udp->fd, IPPROTO_IP, IP_RECVERR, 1);
+    if (udp->local.any.sa_family == AF_INET6)
+        set_option(udp->fd, IPPROTO_IPV6, IPV6_RECVERR, 1);
+}
+
+bool udp_name(const struct link *link, const struct zircon_address *address,
+              char name[ENDPOINT_NAME_SIZE])
+{
+    if (link->kind != &udp_kind)
+        return false;
+    union endpoint peer;
+    unpack((const struct udp *)link, address, &peer);
+    if (peer.any.sa_family == AF_INET6 && IN6_IS_ADDR_V4MAPPED(&peer.v6.sin6_addr)) {
+        struct sockaddr_in v4 = {.sin_family = AF_INET, .sin_port = peer.v6.sin6_port};
+        memcpy(&v4.sin_addr, &peer.v6.sin6_addr.s6_addr32[3], sizeof v4.sin_addr);
+        peer.v4 = v4;
+    }
+    endpoint_name(&peer, name);
+    return true;
 }
 
 bool udp_address(const struct link *link, const union endpoint *remote,
