@@ -81,6 +81,7 @@ void publisher_metrics(struct buffer *out, struct publisher_status status, uint6
 {
     plain(out, "mqtt_up", status.connected, "Whether the broker is connected.");
     plain(out, "mqtt_published_total", status.published, "Events that the broker acknowledged.");
+    plain(out, "mqtt_refused_total", status.refused, "Events that the broker would not take.");
     plain(out, "mqtt_backlog_entries", log_size > status.position ? log_size - status.position : 0,
           "Entries of the log that the broker has yet to get.");
 }

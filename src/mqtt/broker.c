@@ -1,15 +1,15 @@
 #include "mqtt/broker.h"
 
 #include "base/clock.h"
+#include "base/digest.h"
+#include "mqtt/library.h"
 #include "process/secret.h"
 
 #include <errno.h>
 #include <inttypes.h>
-#include <mosquitto.h>
 #include <netinet/in.h>
 #include <netinet/tcp.h>
 #include <nettle/macros.h>
-#include <nettle/sha2.h>
 #include <poll.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -23,6 +23,8 @@ enum {
     FIRST_RETRY_MS = 250,
     LAST_RETRY_MS = 8000,
 };
+
+static const struct broker_limits no_limits = {UINT32_MAX, BROKER_IN_FLIGHT, 1, true};
 
 /* ---- Settings ---- */
 
@@ -92,7 +94,7 @@ void broker_set_id(struct broker *broker, const char *first, const char *second)
     sha256_init(&hash);
     sha256_update(&hash, strlen(first) + 1, (const uint8_t *)first);
     sha256_update(&hash, strlen(second), (const uint8_t *)second);
-    sha256_digest(&hash, sizeof digest, digest);
+    TAKE_DIGEST(sha256_digest, &hash, sizeof digest, digest);
     (void)snprintf(broker->client_id, sizeof broker->client_id, "zircon%016" PRIx64,
                    (uint64_t)READ_UINT64(digest));
 }
@@ -109,8 +111,19 @@ static void note_cause(struct broker *broker, const char *cause)
     (void)snprintf(broker->cause, sizeof broker->cause, "%.*s", (int)size, cause);
 }
 
+/* Other reasons for ending a connection are the broker's own, such as load or a restart. */
+static bool blames_message(int reason)
+{
+    return reason == MQTT_RC_PACKET_TOO_LARGE || reason == MQTT_RC_TOPIC_NAME_INVALID ||
+           reason == MQTT_RC_PAYLOAD_FORMAT_INVALID || reason == MQTT_RC_NOT_AUTHORIZED;
+}
+
 static bool succeeded(struct broker *broker, int status)
 {
+    if (status == MOSQ_ERR_CONN_LOST || status == MOSQ_ERR_PROTOCOL ||
+        status == MOSQ_ERR_MALFORMED_PACKET ||
+        (status == MOSQ_ERR_ERRNO && (errno == ECONNRESET || errno == EPIPE || errno == EPROTO)))
+        broker->hung_up = !broker->reason || blames_message(broker->reason);
     if (status == MOSQ_ERR_CONN_LOST && !broker->accepted && !broker->url.tls)
         note_cause(broker, "it hung up; if that port is for TLS, use mqtts://");
     if (status != MOSQ_ERR_SUCCESS)
@@ -126,21 +139,66 @@ static void on_log(struct mosquitto *client, void *broker, int level, const char
         note_cause(broker, text);
 }
 
-static void on_connect(struct mosquitto *client, void *context, int code)
+/* A property that is absent leaves its value as it was. */
+static void read_limits(struct broker_limits *limits, const mosquitto_property *properties)
 {
-    (void)client;
-    struct broker *broker = context;
-    broker->accepted = code == 0;
-    if (!broker->accepted)
-        note_cause(broker, mosquitto_connack_string(code));
+    uint8_t retain = limits->retain;
+    uint16_t in_flight = 0;
+    mosquitto_property_read_int32(properties, MQTT_PROP_MAXIMUM_PACKET_SIZE, &limits->packet_size,
+                                  false);
+    mosquitto_property_read_int16(properties, MQTT_PROP_RECEIVE_MAXIMUM, &in_flight, false);
+    mosquitto_property_read_byte(properties, MQTT_PROP_MAXIMUM_QOS, &limits->qos, false);
+    mosquitto_property_read_byte(properties, MQTT_PROP_RETAIN_AVAILABLE, &retain, false);
+    limits->qos = limits->qos > 0;
+    limits->retain = retain;
+    if (in_flight && in_flight < limits->in_flight)
+        limits->in_flight = in_flight;
 }
 
-static void on_publish(struct mosquitto *client, void *context, int message_id)
+/* The words of MQTT 3.1.1 serve for both, so that a cause reads the same with every broker. */
+static const char *refusal_text(int reason)
+{
+    if (reason == MQTT_RC_NOT_AUTHORIZED)
+        reason = CONNACK_REFUSED_NOT_AUTHORIZED;
+    return reason < MQTT_RC_UNSPECIFIED ? mosquitto_connack_string(reason)
+                                        : mosquitto_reason_string(reason);
+}
+
+static void on_connect(struct mosquitto *client, void *context, int reason, int flags,
+                       const mosquitto_property *properties)
 {
     (void)client;
     struct broker *broker = context;
-    if (broker->acknowledged)
-        broker->acknowledged(broker->context, message_id);
+    broker->reason = reason;
+    broker->accepted = reason == 0;
+    broker->resumed = flags & 1;
+    if (broker->accepted)
+        read_limits(&broker->limits, properties);
+    else
+        note_cause(broker, refusal_text(reason));
+}
+
+/* Lower numbers than a refusal's are the library's own errors, which its calls return too. */
+static void on_disconnect(struct mosquitto *client, void *context, int reason,
+                          const mosquitto_property *properties)
+{
+    (void)client, (void)properties;
+    struct broker *broker = context;
+    if (reason < MQTT_RC_UNSPECIFIED)
+        return;
+    broker->reason = reason;
+    broker->hung_up = blames_message(reason);
+    note_cause(broker, mosquitto_reason_string(reason));
+}
+
+static void on_publish(struct mosquitto *client, void *context, int message_id, int reason,
+                       const mosquitto_property *properties)
+{
+    (void)client, (void)properties;
+    struct broker *broker = context;
+    broker->unanswered--;
+    if (broker->answered)
+        broker->answered(broker->context, message_id, reason);
 }
 
 static void on_subscribe(struct mosquitto *client, void *context, int message_id, int count,
@@ -148,6 +206,7 @@ static void on_subscribe(struct mosquitto *client, void *context, int message_id
 {
     (void)client, (void)message_id;
     struct broker *broker = context;
+    broker->heard++;
     if (broker->subscribed)
         broker->subscribed(broker->context, count == 1 && granted[0] <= 2);
 }
@@ -157,6 +216,7 @@ static void on_message(struct mosquitto *client, void *context,
 {
     (void)client;
     struct broker *broker = context;
+    broker->heard++;
     if (broker->received)
         broker->received(broker->context, message);
 }
@@ -193,15 +253,20 @@ static bool set_up_client(struct broker *broker)
     if (!client)
         return succeeded(broker, MOSQ_ERR_ERRNO);
     mosquitto_log_callback_set(client, on_log);
-    mosquitto_connect_callback_set(client, on_connect);
-    mosquitto_publish_callback_set(client, on_publish);
+    mosquitto_connect_v5_callback_set(client, on_connect);
+    mosquitto_disconnect_v5_callback_set(client, on_disconnect);
+    mosquitto_publish_v5_callback_set(client, on_publish);
     mosquitto_subscribe_callback_set(client, on_subscribe);
     mosquitto_message_callback_set(client, on_message);
-    mosquitto_max_inflight_messages_set(client, BROKER_IN_FLIGHT);
+    mosquitto_int_option(client, MOSQ_OPT_PROTOCOL_VERSION,
+                         broker->version_5 ? MQTT_PROTOCOL_V5 : MQTT_PROTOCOL_V311);
+    mosquitto_int_option(client, MOSQ_OPT_SEND_MAXIMUM, BROKER_IN_FLIGHT);
+    mosquitto_int_option(client, MOSQ_OPT_RECEIVE_MAXIMUM, BROKER_IN_FLIGHT);
     mosquitto_int_option(client, MOSQ_OPT_TCP_NODELAY, 1);
     if (broker->will &&
-        !succeeded(broker, mosquitto_will_set(client, broker->will_topic, (int)strlen(broker->will),
-                                              broker->will, 1, true)))
+        !succeeded(broker,
+                   mosquitto_will_set(client, broker->will_topic, (int)strlen(broker->will),
+                                      broker->will, broker->limits.qos, broker->limits.retain)))
         return false;
     if (broker->url.user &&
         !succeeded(broker, mosquitto_username_pw_set(client, broker->url.user, broker->password)))
@@ -222,28 +287,80 @@ static bool serve(struct broker *broker, int ms)
     return succeeded(broker, mosquitto_loop(broker->client, 0, 1));
 }
 
+static bool send_greeting(struct broker *broker)
+{
+    /* Unless it is told otherwise, MQTT 5 ends a session with its connection. */
+    mosquitto_property *properties = NULL;
+    if (broker->version_5 && broker->keep_session)
+        mosquitto_property_add_int32(&properties, MQTT_PROP_SESSION_EXPIRY_INTERVAL, UINT32_MAX);
+    bool sent = succeeded(broker, mosquitto_connect_bind_v5(broker->client, broker->url.host,
+                                                            broker->url.port, KEEPALIVE_S, NULL,
+                                                            properties));
+    mosquitto_property_free_all(&properties);
+    return sent;
+}
+
+static void drop_client(struct broker *broker)
+{
+    mosquitto_destroy(broker->client);
+    broker->client = NULL;
+}
+
 static bool try_to_connect(struct broker *broker)
 {
-    broker->accepted = false;
-    if (!set_up_client(broker) ||
-        !succeeded(broker, mosquitto_connect(broker->client, broker->url.host, broker->url.port,
-                                             KEEPALIVE_S)))
-        return false;
-    int64_t deadline = steady_ms() + ANSWER_MS;
-    while (!broker->accepted && !*broker->cause && serve(broker, 100) && !broker->stopping)
-        if (steady_ms() > deadline)
-            note_cause(broker, "it does not answer");
+    broker->accepted = broker->hung_up = false;
+    broker->reason = 0;
+    broker->unanswered = 0;
+    *broker->cause = '\0';
+    if (set_up_client(broker) && send_greeting(broker)) {
+        int64_t deadline = steady_ms() + ANSWER_MS;
+        while (!broker->accepted && !*broker->cause && serve(broker, 100) && !broker->stopping)
+            if (steady_ms() > deadline)
+                note_cause(broker, "it does not answer");
+    }
+    if (!broker->accepted)
+        drop_client(broker);
     return broker->accepted;
+}
+
+/* After a refusal, gives up the one thing that may have caused it. False if there is none. */
+static bool ask_for_less(struct broker *broker)
+{
+    struct broker_limits *limits = &broker->limits;
+    int reason = broker->reason;
+    /* MQTT 3.1.1 refuses a retained will without a word, and some brokers so refuse MQTT 5. */
+    bool wordless = broker->hung_up && !reason;
+    if (broker->version_5 &&
+        (reason == MQTT_RC_UNSUPPORTED_PROTOCOL_VERSION ||
+         reason == CONNACK_REFUSED_PROTOCOL_VERSION || (wordless && !broker->version_5_seen)))
+        broker->version_5 = false;
+    else if (broker->will && limits->retain &&
+             (reason == MQTT_RC_RETAIN_NOT_SUPPORTED || (wordless && !broker->version_5)))
+        limits->retain = false;
+    else if (limits->qos && reason == MQTT_RC_QOS_NOT_SUPPORTED)
+        limits->qos = 0;
+    else
+        return false;
+    return true;
+}
+
+bool broker_connect_once(struct broker *broker)
+{
+    broker->version_5 = true;
+    broker->limits = no_limits;
+    while (!try_to_connect(broker))
+        if (broker->stopping || !ask_for_less(broker))
+            return false;
+    broker->version_5_seen = broker->version_5;
+    broker->connected_ms = steady_ms();
+    return true;
 }
 
 static void give_up(struct broker *broker, const char *what)
 {
-    mosquitto_destroy(broker->client);
-    broker->client = NULL;
     if (!broker->stopping && strcmp(broker->cause, broker->cause_said) != 0)
         say("%s the MQTT broker at %s (%s); trying again", what, broker->url.name, broker->cause);
     memcpy(broker->cause_said, broker->cause, sizeof broker->cause);
-    *broker->cause = '\0';
     broker->retry_ms = broker->retry_ms ? 2 * broker->retry_ms : FIRST_RETRY_MS;
     if (broker->retry_ms > LAST_RETRY_MS)
         broker->retry_ms = LAST_RETRY_MS;
@@ -252,10 +369,12 @@ static void give_up(struct broker *broker, const char *what)
 bool broker_connect(struct broker *broker)
 {
     while (broker_pause(broker, -1, broker->retry_ms)) {
-        if (try_to_connect(broker)) {
-            say("connected to the MQTT broker at %s", broker->url.name);
-            *broker->cause = *broker->cause_said = '\0';
-            broker->retry_ms = FIRST_RETRY_MS;
+        if (broker_connect_once(broker)) {
+            say("connected to the MQTT broker at %s%s%s%s", broker->url.name,
+                broker->version_5 ? "" : ", over MQTT 3.1.1",
+                broker->limits.retain ? "" : "; it retains no messages",
+                broker->limits.qos ? "" : "; it has only QoS 0, so messages can be lost");
+            *broker->cause_said = '\0';
             return true;
         }
         give_up(broker, "cannot connect to");
@@ -263,10 +382,58 @@ bool broker_connect(struct broker *broker)
     return false;
 }
 
+void broker_leave(struct broker *broker, bool keep_session)
+{
+    mosquitto_disconnect(broker->client);
+    drop_client(broker);
+    if (keep_session || !broker->keep_session)
+        return;
+    /* A connection that asks for no session ends the one before, in both versions. */
+    broker->keep_session = false;
+    if (broker_connect_once(broker)) {
+        mosquitto_disconnect(broker->client);
+        drop_client(broker);
+    }
+    broker->keep_session = true;
+}
+
+void broker_reset_pause(struct broker *broker)
+{
+    broker->retry_ms = 0;
+}
+
+/* ---- While connected ---- */
+
+/* The library's own test of the limit leaves out a few bytes of the header. */
+static size_t packet_size(const struct broker *broker, const char *topic, size_t payload_size)
+{
+    size_t id_size = broker->limits.qos ? 2 : 0;
+    size_t rest = 2 + strlen(topic) + id_size + broker->version_5 + payload_size;
+    size_t header_size = 2;
+    for (size_t length = rest; length >= 128; length /= 128)
+        header_size++;
+    return header_size + rest;
+}
+
+bool broker_publish(struct broker *broker, int *id, const char *topic, const void *payload,
+                    size_t size, bool retain)
+{
+    if (packet_size(broker, topic, size) > broker->limits.packet_size)
+        return false;
+    broker->unanswered++;
+    (void)succeeded(broker, mosquitto_publish(broker->client, id, topic, (int)size, payload,
+                                              broker->limits.qos, retain && broker->limits.retain));
+    return true;
+}
+
 bool broker_wait(struct broker *broker, int ms)
 {
-    if (serve(broker, ms))
+    if (!*broker->cause && serve(broker, ms))
         return true;
+    drop_client(broker);
+    /* A broker that accepts each connection and then ends it is not hurried. */
+    if (steady_ms() - broker->connected_ms > LAST_RETRY_MS)
+        broker_reset_pause(broker);
     give_up(broker, "lost");
     return false;
 }

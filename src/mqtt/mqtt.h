@@ -2,6 +2,7 @@
 #ifndef ZIRCON_MQTT_MQTT_H
 #define ZIRCON_MQTT_MQTT_H
 
+#include "directory/keyfile.h"
 #include "directory/network.h"
 
 /* The strings must outlive whatever is started with them. All but `url` may be NULL. */
@@ -33,7 +34,8 @@ void publisher_stop(struct publisher *publisher);
 struct publisher_status {
     bool connected;
     uint64_t published; /* events that the broker has acknowledged */
-    uint64_t position;  /* it has everything before this index of the log */
+    uint64_t refused;   /* events that it would not take, and that were passed over */
+    uint64_t position;  /* it has answered everything before this index of the log */
 };
 
 /* From any thread. */
@@ -45,9 +47,9 @@ struct subscriber;
 
 bool subscriber_check(const struct mqtt_settings *settings, struct error *error);
 
-/* `name` is the source's: the broker keeps its messages under it while it is away. */
-struct subscriber *subscriber_start(const struct mqtt_settings *settings, const char *name,
-                                    struct error *error);
+/* The broker keeps the source's messages while it is away, under a name made from its key. */
+struct subscriber *subscriber_start(const struct mqtt_settings *settings,
+                                    const struct keyfile *keyfile, struct error *error);
 
 /*
  * A non-blocking datagram socket: each recv() gives one message of at most ZIRCON_MAX_READING

@@ -1,14 +1,14 @@
 /*
  * Events leave the log a batch at a time. The saved position moves only past what the broker has
- * acknowledged, so an outage or a crash can repeat events, but not skip one.
+ * answered, so an outage or a crash can repeat events, but not skip one.
  */
 #include "base/clock.h"
 #include "event/event.h"
-#include "mqtt/broker.h"
+#include "mqtt/library.h"
+#include "mqtt/outbox.h"
 #include "process/background.h"
 
 #include <inttypes.h>
-#include <mosquitto.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -23,13 +23,6 @@ enum {
     MAX_PREFIX = 256,
 };
 
-struct publication {
-    uint64_t index;
-    size_t topic_at, payload_at, payload_size; /* in the batch's text */
-    int id;
-    bool acknowledged;
-};
-
 struct publisher {
     struct broker broker;
     pthread_t thread;
@@ -38,19 +31,18 @@ struct publisher {
     char *prefix;
     struct buffer status_topic, checkpoint_topic;
 
-    struct publication batch[BATCH];
-    struct buffer text;
-    size_t count, sent, acknowledged;
-    uint64_t scanned; /* the batch covers the log up to here */
+    struct outbox outbox;
+    uint64_t scanned; /* the outbox covers the log up to here */
 
     uint64_t saved, checkpointed; /* positions */
     int checkpoint_id;            /* of one that is not yet acknowledged */
+    int status_id;
     int64_t chores_due_ms;
-    bool ledger_failing;
+    bool ledger_failing, checkpoint_refused, status_refused;
 
     atomic_bool behind; /* the log may have grown past `scanned` */
     atomic_bool connected;
-    _Atomic uint64_t published, position;
+    _Atomic uint64_t position;
 };
 
 /* ---- From the ledger ---- */
@@ -66,28 +58,24 @@ static bool check_ledger(struct publisher *publisher, bool worked, const struct 
 static bool take_entry(void *context, const struct entry *entry)
 {
     struct publisher *publisher = context;
-    struct buffer *text = &publisher->text;
     publisher->scanned = entry->index + 1;
     if (entry->gateway != publisher->gateway ||
         (entry->type != ENTRY_READING && entry->type != ENTRY_ALERT))
         return true;
 
-    struct publication *message = &publisher->batch[publisher->count++];
-    *message = (struct publication){.index = entry->index, .topic_at = text->size};
+    struct outbox *outbox = &publisher->outbox;
+    struct publication event = {.index = entry->index, .event = true};
     if (entry->type == ENTRY_READING)
-        buffer_printf(text, "%s/%.*s/reading", publisher->prefix, entry->origin.name_size,
-                      entry->origin.name);
+        event_json(entry, outbox_add(outbox, event, "%s/%.*s/reading", publisher->prefix,
+                                     entry->origin.name_size, entry->origin.name));
     else
-        buffer_printf(text, "%s/alerts", publisher->prefix);
-    message->payload_at = ++text->size; /* past the topic's NUL */
-    event_json(entry, text);
-    message->payload_size = text->size - message->payload_at;
-    return publisher->count < BATCH;
+        event_json(entry, outbox_add(outbox, event, "%s/alerts", publisher->prefix));
+    return outbox->count < BATCH;
 }
 
 static void load_batch(struct publisher *publisher)
 {
-    publisher->count = publisher->sent = publisher->acknowledged = publisher->text.size = 0;
+    outbox_clear(&publisher->outbox);
     publisher->behind = false;
     struct ledger_head head;
     struct error error;
@@ -97,7 +85,7 @@ static void load_batch(struct publisher *publisher)
         uint64_t end = head.size < limit ? head.size : limit;
         worked =
             ledger_scan(publisher->ledger, publisher->scanned, end, take_entry, publisher, &error);
-        if (worked && publisher->count < BATCH)
+        if (worked && publisher->outbox.count < BATCH)
             publisher->scanned = end; /* past any that were pruned */
     }
     if (!check_ledger(publisher, worked, &error) || publisher->scanned < head.size)
@@ -116,67 +104,63 @@ static void save_position(struct publisher *publisher)
 
 /* ---- To the broker ---- */
 
-static void on_acknowledged(void *context, int id)
+/* The status and the checkpoint come again and again, so a refusal of each is said once. */
+static void note_answer(bool *refused, const struct buffer *topic, int reason)
 {
-    struct publisher *publisher = context;
-    if (id == publisher->checkpoint_id)
-        publisher->checkpoint_id = 0;
-    for (size_t i = publisher->acknowledged; i < publisher->sent; i++) {
-        if (publisher->batch[i].id == id) {
-            publisher->batch[i].acknowledged = true;
-            break;
-        }
-    }
-    for (; publisher->acknowledged < publisher->sent &&
-           publisher->batch[publisher->acknowledged].acknowledged;
-         publisher->acknowledged++)
-        publisher->published++;
+    if (reason >= MQTT_RC_UNSPECIFIED && !*refused)
+        say("the MQTT broker refuses %s (%s)", (const char *)topic->bytes,
+            mosquitto_reason_string(reason));
+    *refused = reason >= MQTT_RC_UNSPECIFIED;
 }
 
-/* A failure shows in the next broker_wait(). */
-static int publish(struct publisher *publisher, const uint8_t *topic, const void *payload,
-                   size_t size, bool retain)
+static void on_answered(void *context, int id, int reason)
 {
-    int id = 0;
-    mosquitto_publish(publisher->broker.client, &id, (const char *)topic, (int)size, payload, 1,
-                      retain);
-    return id;
+    struct publisher *publisher = context;
+    if (id == publisher->checkpoint_id) {
+        publisher->checkpoint_id = 0;
+        note_answer(&publisher->checkpoint_refused, &publisher->checkpoint_topic, reason);
+    } else if (id == publisher->status_id) {
+        publisher->status_id = 0;
+        note_answer(&publisher->status_refused, &publisher->status_topic, reason);
+    } else {
+        outbox_answered(&publisher->outbox, id, reason);
+    }
 }
 
 static void publish_status(struct publisher *publisher, const char *status)
 {
-    publish(publisher, publisher->status_topic.bytes, status, strlen(status), true);
+    const struct buffer *topic = &publisher->status_topic;
+    if (!broker_publish(&publisher->broker, &publisher->status_id, (const char *)topic->bytes,
+                        status, strlen(status), true))
+        note_answer(&publisher->status_refused, topic, MQTT_RC_PACKET_TOO_LARGE);
 }
 
 static void publish_checkpoint(struct publisher *publisher)
 {
+    const struct buffer *topic = &publisher->checkpoint_topic;
     struct buffer note = {0};
     struct error error;
     if (check_ledger(publisher, ledger_checkpoint(publisher->ledger, &note, &error), &error)) {
         publisher->checkpointed = publisher->position;
-        publisher->checkpoint_id =
-            publish(publisher, publisher->checkpoint_topic.bytes, note.bytes, note.size, true);
+        if (!broker_publish(&publisher->broker, &publisher->checkpoint_id,
+                            (const char *)topic->bytes, note.bytes, note.size, true))
+            note_answer(&publisher->checkpoint_refused, topic, MQTT_RC_PACKET_TOO_LARGE);
     }
     buffer_free(&note);
 }
 
+static void find_progress(struct publisher *publisher)
+{
+    const struct outbox *outbox = &publisher->outbox;
+    publisher->position = outbox_is_empty(outbox) ? publisher->scanned : outbox_first_index(outbox);
+}
+
 static void publish_events(struct publisher *publisher)
 {
-    if (publisher->acknowledged == publisher->count && publisher->behind)
+    if (outbox_is_empty(&publisher->outbox) && publisher->behind)
         load_batch(publisher);
-    /* Room is kept for the status and a checkpoint. */
-    while (publisher->sent < publisher->count &&
-           publisher->sent - publisher->acknowledged < BROKER_IN_FLIGHT - 2) {
-        struct publication *message = &publisher->batch[publisher->sent++];
-        const uint8_t *text = publisher->text.bytes;
-        message->id = publish(publisher, text + message->topic_at, text + message->payload_at,
-                              message->payload_size, false);
-    }
-    bool done = publisher->acknowledged == publisher->count;
-    if (!done && publisher->sent == publisher->count)
-        broker_hurry(&publisher->broker);
-    publisher->position =
-        done ? publisher->scanned : publisher->batch[publisher->acknowledged].index;
+    outbox_send(&publisher->outbox);
+    find_progress(publisher);
 }
 
 /* Returns how long the next turn can wait. */
@@ -186,14 +170,16 @@ static int take_turn(struct publisher *publisher)
     uint64_t position = publisher->position;
     bool chores = position != publisher->saved || position != publisher->checkpointed;
     if (chores && steady_ms() >= publisher->chores_due_ms) {
-        if (position != publisher->checkpointed && !publisher->checkpoint_id)
+        if (position != publisher->checkpointed && !publisher->checkpoint_id &&
+            !outbox_is_probing(&publisher->outbox))
             publish_checkpoint(publisher);
         save_position(publisher);
         publisher->chores_due_ms = steady_ms() + CHORE_MS;
     }
-    if (publisher->acknowledged == publisher->count && publisher->behind)
+    bool empty = outbox_is_empty(&publisher->outbox);
+    if (empty && publisher->behind)
         return publisher->ledger_failing ? CHORE_MS : 0;
-    return chores ? CHORE_MS / 4 : IDLE_MS;
+    return chores || !empty ? CHORE_MS / 4 : IDLE_MS;
 }
 
 /* Sends what can be sent in a moment, and then the last checkpoint. */
@@ -203,7 +189,7 @@ static void drain(struct publisher *publisher)
     publisher->behind = true;
     for (;;) {
         publish_events(publisher);
-        bool done = publisher->acknowledged == publisher->count && !publisher->behind;
+        bool done = outbox_is_empty(&publisher->outbox) && !publisher->behind;
         if (done || steady_ms() > deadline)
             break;
         if (!broker_wait(&publisher->broker, 20))
@@ -219,7 +205,6 @@ static void drain(struct publisher *publisher)
 
 static void serve_connection(struct publisher *publisher)
 {
-    publisher->sent = publisher->acknowledged;
     publisher->checkpointed = UINT64_MAX;
     publisher->checkpoint_id = 0;
     publish_status(publisher, "online");
@@ -237,6 +222,8 @@ static void *run(void *context)
         publisher->connected = true;
         serve_connection(publisher);
         publisher->connected = false;
+        outbox_connection_ended(&publisher->outbox);
+        find_progress(publisher);
         save_position(publisher);
     }
     return NULL;
@@ -291,8 +278,9 @@ static bool start(struct publisher *publisher, const struct network *network, st
     struct broker *broker = &publisher->broker;
     broker->will_topic = (const char *)publisher->status_topic.bytes;
     broker->will = "offline";
-    broker->acknowledged = on_acknowledged;
+    broker->answered = on_answered;
     broker->context = publisher;
+    outbox_init(&publisher->outbox, broker);
     broker_set_id(broker, network->verifier_key, broker->will_topic);
 
     publisher->ledger = network_ledger(network, error);
@@ -307,7 +295,7 @@ static void release(struct publisher *publisher)
         ledger_close(publisher->ledger);
     buffer_free(&publisher->status_topic);
     buffer_free(&publisher->checkpoint_topic);
-    buffer_free(&publisher->text);
+    outbox_free(&publisher->outbox);
     free(publisher->prefix);
     free(publisher);
 }
@@ -340,6 +328,6 @@ void publisher_stop(struct publisher *publisher)
 
 struct publisher_status publisher_status(struct publisher *publisher)
 {
-    return (struct publisher_status){publisher->connected, publisher->published,
-                                     publisher->position};
+    return (struct publisher_status){publisher->connected, publisher->outbox.published,
+                                     publisher->outbox.refused, publisher->position};
 }

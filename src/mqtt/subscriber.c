@@ -1,8 +1,8 @@
-#include "mqtt/broker.h"
+#include "mqtt/library.h"
+#include "mqtt/session.h"
 #include "process/background.h"
 
 #include <errno.h>
-#include <mosquitto.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/socket.h>
@@ -14,6 +14,7 @@ enum {
 
 struct subscriber {
     struct broker broker;
+    struct session session;
     pthread_t thread;
     int ends[2]; /* the reader's, then the thread's */
 };
@@ -45,12 +46,10 @@ static void on_received(void *context, const struct mosquitto_message *message)
 
 static void *listen_to_broker(void *context)
 {
-    struct broker *broker = context;
-    while (broker_connect(broker)) {
-        mosquitto_subscribe(broker->client, NULL, broker->url.topic, 1);
-        while (!broker->stopping && broker_wait(broker, TICK_MS))
+    struct session *session = context;
+    while (session_connect(session))
+        while (!session->broker->stopping && session_wait(session, TICK_MS))
             continue;
-    }
     return NULL;
 }
 
@@ -84,25 +83,24 @@ static void release(struct subscriber *subscriber)
     free(subscriber);
 }
 
-static bool start(struct subscriber *subscriber, const char *name, struct error *error)
+static bool start(struct subscriber *subscriber, const struct keyfile *keyfile, struct error *error)
 {
     struct broker *broker = &subscriber->broker;
     if (socketpair(AF_UNIX, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0, subscriber->ends) != 0)
         return fail(error, "cannot start MQTT: %s", strerror(errno));
-    broker_set_id(broker, name, broker->url.topic);
-    broker->keep_session = true;
+    session_open(&subscriber->session, broker, keyfile);
     broker->subscribed = on_subscribed;
     broker->received = on_received;
     broker->context = subscriber;
-    return background_start(&subscriber->thread, listen_to_broker, broker, error);
+    return background_start(&subscriber->thread, listen_to_broker, &subscriber->session, error);
 }
 
-struct subscriber *subscriber_start(const struct mqtt_settings *settings, const char *name,
-                                    struct error *error)
+struct subscriber *subscriber_start(const struct mqtt_settings *settings,
+                                    const struct keyfile *keyfile, struct error *error)
 {
     struct subscriber *subscriber = allocate(1, sizeof *subscriber);
     subscriber->ends[0] = subscriber->ends[1] = -1;
-    if (open_broker(&subscriber->broker, settings, error) && start(subscriber, name, error))
+    if (open_broker(&subscriber->broker, settings, error) && start(subscriber, keyfile, error))
         return subscriber;
     release(subscriber);
     return NULL;

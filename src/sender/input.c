@@ -97,10 +97,10 @@ static bool open_port(struct sender_input *input, const char *place, struct erro
 }
 
 static bool open_topic(struct sender_input *input, const struct mqtt_settings *settings,
-                       const char *node, struct error *error)
+                       const struct keyfile *keyfile, struct error *error)
 {
     input->name = "the MQTT topic";
-    input->subscriber = subscriber_start(settings, node, error);
+    input->subscriber = subscriber_start(settings, keyfile, error);
     if (input->subscriber)
         input->fd = subscriber_socket(input->subscriber);
     return input->subscriber != NULL;
@@ -111,15 +111,16 @@ static void on_readable(evutil_socket_t fd, short what, void *context)
     (void)fd, (void)what, (void)context;
 }
 
-struct sender_input *input_open(const struct input_settings *settings, const char *node,
-                                struct loop *loop, struct error *error)
+struct sender_input *input_open(const struct input_settings *settings,
+                                const struct keyfile *keyfile, struct loop *loop,
+                                struct error *error)
 {
     struct sender_input *input = allocate(1, sizeof *input);
     input->fd = -1;
     input->format = settings->format;
     input->status.endless = settings->udp || settings->mqtt.url;
     bool opened = settings->udp        ? open_port(input, settings->udp, error)
-                  : settings->mqtt.url ? open_topic(input, &settings->mqtt, node, error)
+                  : settings->mqtt.url ? open_topic(input, &settings->mqtt, keyfile, error)
                                        : open_file(input, settings, error);
     if (!opened) {
         input_close(input);

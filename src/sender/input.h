@@ -41,8 +41,9 @@ struct input_status {
 bool input_check(const struct input_settings *settings, struct error *error);
 
 /* `node` is the name of the node that will send them. */
-struct sender_input *input_open(const struct input_settings *settings, const char *node,
-                                struct loop *loop, struct error *error);
+struct sender_input *input_open(const struct input_settings *settings,
+                                const struct keyfile *keyfile, struct loop *loop,
+                                struct error *error);
 void input_close(struct sender_input *input);
 
 /*

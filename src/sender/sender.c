@@ -62,7 +62,7 @@ struct sender *sender_new(struct station *station, const struct sender_settings 
         return NULL;
     }
     struct sender_input *input =
-        input_open(&settings->input, station->keyfile.name, station->loop, error);
+        input_open(&settings->input, &station->keyfile, station->loop, error);
     if (!input)
         return NULL;
 

@@ -1,11 +1,13 @@
 """An operator's stack: a real Mosquitto, HTTP, Prometheus's checker and a headless Chromium."""
 
+import contextlib
 import getpass
 import http.client
 import json
 import shutil
 import socket
 import subprocess
+import threading
 from urllib.parse import urlsplit
 
 from harness import TIMEOUT
@@ -22,17 +24,19 @@ class Mosquitto:
     """A broker that keeps its sessions over a restart.
 
     `port` is open to the test's own clients. `guarded_port` has the `guard` lines of settings.
+    `limits` are further lines for the first.
     """
 
-    def __init__(self, directory, spawn, *guard):
+    def __init__(self, directory, spawn, *guard, limits=()):
         self.spawn, self.port, self.guarded_port = spawn, free_port(), free_port()
         self.url = f"mqtt://127.0.0.1:{self.port}"
+        self.qos = 1
         self.config = directory / "mosquitto.conf"
         self.config.write_text("\n".join([
             "per_listener_settings true", f"user {getpass.getuser()}", "persistence true",
-            f"persistence_location {directory}/", "max_queued_messages 0", "log_dest stderr",
+            f"persistence_location {directory}/", "max_queued_messages 99999", "log_dest stderr",
             "log_type information", "log_type error", "log_type subscribe",
-            f"listener {self.port} 127.0.0.1", "allow_anonymous true",
+            f"listener {self.port} 127.0.0.1", "allow_anonymous true", *limits,
             f"listener {self.guarded_port} 127.0.0.1", *guard, ""]))
         self.start()
 
@@ -45,13 +49,13 @@ class Mosquitto:
         self.process.stop()
 
     def client(self, program):
-        return [program, "-h", "127.0.0.1", "-p", str(self.port), "-q", "1"]
+        return [program, "-h", "127.0.0.1", "-p", str(self.port), "-q", str(self.qos)]
 
     def subscribe(self, topic, name="watcher"):
         """A process whose events() are the messages. It misses none over a restart."""
         process = self.spawn(*self.client("mosquitto_sub"), "-t", topic, "-c", "-i", name,
                              "-F", "%j")
-        self.process.wait_stderr(f"{name} 1 ")
+        self.process.wait_stderr(f"{name} {self.qos} ")
         return process
 
     def publish(self, topic, payload, *options):
@@ -61,6 +65,52 @@ class Mosquitto:
     def retained(self, topic):
         return subprocess.run([*self.client("mosquitto_sub"), "-t", topic, "-C", "1", "-N"],
                               capture_output=True, text=True, check=True, timeout=TIMEOUT).stdout
+
+
+class BrokerFront:
+    """Stands before a broker, and plays brokers that Mosquitto cannot.
+
+    `rule(packet)` sees each packet from a client. It returns None to pass it on, bytes to answer it
+    itself, or HANG_UP.
+    """
+
+    HANG_UP = object()
+
+    def __init__(self, broker, rule):
+        self.broker, self.rule, self.connections = broker, rule, 0
+        self.server = socket.create_server(("127.0.0.1", 0))
+        self.url = f"mqtt://127.0.0.1:{self.server.getsockname()[1]}"
+        threading.Thread(target=self._accept, daemon=True).start()
+
+    def close(self):
+        self.server.shutdown(socket.SHUT_RDWR)
+        self.server.close()
+
+    def _accept(self):
+        with contextlib.suppress(OSError):
+            while client := self.server.accept()[0]:
+                self.connections += 1
+                behind = socket.create_connection(("127.0.0.1", self.broker.port))
+                for way in (client, behind, self.rule), (behind, client, lambda _: None):
+                    threading.Thread(target=self._carry, args=way, daemon=True).start()
+
+    def _carry(self, source, target, rule):
+        source.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        with source, source.makefile("rb") as stream:
+            with contextlib.suppress(OSError, IndexError):
+                while (answer := rule(packet := self._read(stream))) is not self.HANG_UP:
+                    (source if answer else target).sendall(answer or packet)
+            with contextlib.suppress(OSError):
+                target.shutdown(socket.SHUT_RDWR)
+
+    @staticmethod
+    def _read(stream):
+        header, size, shift = stream.read(1), 0, 0
+        while True:
+            header += bytes([byte := stream.read(1)[0]])
+            size, shift = size | (byte & 127) << shift, shift + 7
+            if byte < 128:
+                return header + stream.read(size)
 
 
 def payloads(subscriber, topic):
