@@ -25,7 +25,7 @@ add_image(source source.c port.c)
 add_image(relay relay.c port.c)
 
 add_image(measure measure/measure.c measure/mock_gateway.c measure/sha256.c
-  ../src/core/paper_mark.c)
+  ../src/paper/mark.c)
 target_include_directories(measure PRIVATE ../src boards/${BOARD})
 # These passes undo the tuning, and would make the paper profile a fifth slower.
 set_source_files_properties(measure/sha256.c PROPERTIES

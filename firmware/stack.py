@@ -10,7 +10,7 @@ POINTERS = {
     "cmac.c": "encrypt|load|unload",
     "measure.c": "encrypt",
     "message.c": "encrypt",
-    "paper_mark.c": "encrypt|sha256_hash_part",
+    "mark.c": "encrypt|sha256_hash_part",
     "relay.c": "port_send",
     "slip.c": "port_put",
     "source.c": "port_send|port_answered",

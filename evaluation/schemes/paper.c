@@ -2,9 +2,9 @@
 #include "schemes/integrity.h"
 
 #include "base/memory.h"
-#include "base/paper_hash.h"
 #include "core/bytes.h"
-#include "core/paper_mark.h"
+#include "paper/hash.h"
+#include "paper/mark.h"
 #include "schemes/seeded.h"
 #include "zircon/aes.h"
 

@@ -5,9 +5,9 @@
  */
 #include "board.h"
 #include "core/bytes.h"
-#include "core/paper_request.h"
 #include "measure/mock_gateway.h"
 #include "measure/sha256.h"
+#include "paper/request.h"
 #include "probe.h"
 #include "zircon/aes.h"
 
@@ -210,9 +210,11 @@ static void measure_chained(void)
 static uint32_t ask_ledger(enum zc_paper_verb verb)
 {
     uint32_t cycles = 0;
-    MEASURE(cycles, zc_source_post,
-            (&source, ZC_QUESTION, datagram, 4U + zc_paper_request_size(verb)), == ZIRCON_OK);
-    size_t size = mock_answer(datagram, &source, ZC_ANSWER, ZC_ANSWER_HEAD + ZC_ANSWER_SIZE);
+    MEASURE(
+        cycles, zc_source_post,
+        (&source, ZC_REQUEST, datagram, (size_t)ZC_REQUEST_TEXT_AT + zc_paper_request_size(verb)),
+        == ZIRCON_OK);
+    size_t size = mock_answer(datagram, &source, ZC_RESPONSE, ZC_RESPONSE_HEAD + ZC_RESPONSE_ITEM);
     MEASURE(cycles, zircon_receive, (&source, datagram, size), == ZIRCON_IGNORED);
     return cycles;
 }

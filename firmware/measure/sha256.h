@@ -2,7 +2,7 @@
 #ifndef ZIRCON_FIRMWARE_SHA256_H
 #define ZIRCON_FIRMWARE_SHA256_H
 
-#include "core/paper_mark.h"
+#include "paper/mark.h"
 
 zc_paper_hash sha256_hash_part;
 

@@ -71,9 +71,9 @@ struct zircon_relay {
     uint32_t repeat;         /* how far the present round of repeats has come */
     uint32_t complete_since; /* no record was dropped after this */
     uint32_t batch_at, retry_at, retry_ms;
-    uint32_t clock_offset; /* the gateway's clock minus ours */
-    struct zircon_record trouble[3];
-    uint32_t trouble_at;
+    uint32_t clock_offset;             /* the gateway's clock minus ours */
+    struct zircon_record incidents[3]; /* counted, and not yet queued */
+    uint32_t incidents_at;
     uint8_t credit; /* batches that may be repeated before the next acknowledgement */
     bool repeating, urgent, polled, clock_set;
 

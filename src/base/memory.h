@@ -10,6 +10,12 @@
 
 #define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
 
+/* For options in which zero selects the default. */
+static inline size_t or_default(size_t value, size_t fallback)
+{
+    return value ? value : fallback;
+}
+
 /* Under a fuzzer large tables shrink, so that short inputs fill them and each run starts fast. */
 #ifdef FUZZING_BUILD_MODE_UNSAFE_FOR_PRODUCTION
 #define LARGE_TABLE(slots) ((slots) / 1024)

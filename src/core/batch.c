@@ -4,27 +4,27 @@ enum {
     FORM_SHIFT = 6,
     FORM_FULL = 0,
     FORM_FOLLOWS = 1,
-    FORM_TROUBLE = 2
+    FORM_INCIDENT = 2
 };
 
 uint8_t *zc_batch_write(uint8_t *p, const struct zc_batch *batch)
 {
-    zc_put32(p, batch->first);
-    zc_put32(p + 4, batch->clock);
-    p[8] = batch->clock_set;
-    p = zc_put_varint(p + 9, batch->watched_ms);
+    zc_put32(p + ZC_BATCH_FIRST_AT, batch->first);
+    zc_put32(p + ZC_BATCH_CLOCK_AT, batch->clock);
+    p[ZC_BATCH_CLOCK_SET_AT] = batch->clock_set;
+    p = zc_put_varint(p + ZC_BATCH_VARINTS_AT, batch->watched_ms);
     p = zc_put_varint(p, batch->backlog_ms);
     return zc_put_varint(p, batch->first_age);
 }
 
 const uint8_t *zc_batch_read(const uint8_t *p, const uint8_t *end, struct zc_batch *batch)
 {
-    if (end - p < 9)
+    if (end - p < ZC_BATCH_VARINTS_AT)
         return NULL;
-    batch->first = zc_get32(p);
-    batch->clock = zc_get32(p + 4);
-    batch->clock_set = p[8] & 1;
-    p = zc_get_varint(p + 9, end, &batch->watched_ms);
+    batch->first = zc_get32(p + ZC_BATCH_FIRST_AT);
+    batch->clock = zc_get32(p + ZC_BATCH_CLOCK_AT);
+    batch->clock_set = p[ZC_BATCH_CLOCK_SET_AT] & 1;
+    p = zc_get_varint(p + ZC_BATCH_VARINTS_AT, end, &batch->watched_ms);
     p = zc_get_varint(p, end, &batch->backlog_ms);
     return zc_get_varint(p, end, &batch->first_age);
 }
@@ -34,13 +34,13 @@ uint8_t *zc_record_write(uint8_t *p, const struct zircon_record *record,
 {
     unsigned form = FORM_FULL;
     if (zc_record_kind(record) != ZC_CARRIED)
-        form = FORM_TROUBLE;
+        form = FORM_INCIDENT;
     else if (zc_record_origin(record) == zc_record_origin(previous) &&
              record->seq == previous->seq + 1)
         form = FORM_FOLLOWS;
 
     *p++ = (uint8_t)(form << FORM_SHIFT | zc_record_hop(record));
-    if (form == FORM_TROUBLE)
+    if (form == FORM_INCIDENT)
         *p++ = (uint8_t)zc_record_kind(record);
     if (form != FORM_FOLLOWS)
         p = zc_put_varint(zc_put_varint(p, zc_record_origin(record)), record->seq);
@@ -55,7 +55,7 @@ const uint8_t *zc_record_read(const uint8_t *p, const uint8_t *end, struct zirco
         return NULL;
     unsigned form = (unsigned)*p >> FORM_SHIFT;
     unsigned hop = *p++ & (unsigned)ZC_HOPS_MASK;
-    unsigned kind = form == FORM_TROUBLE ? *p++ : ZC_CARRIED;
+    unsigned kind = form == FORM_INCIDENT ? *p++ : ZC_CARRIED;
 
     uint32_t origin = zc_record_origin(record);
     uint32_t pause = 0;
@@ -63,7 +63,7 @@ const uint8_t *zc_record_read(const uint8_t *p, const uint8_t *end, struct zirco
     if (form != FORM_FOLLOWS)
         p = zc_get_varint(zc_get_varint(p, end, &origin), end, &record->seq);
     p = zc_get_varint(p, end, &pause);
-    if (!p || end - p < 4 || form > FORM_TROUBLE || kind > ZC_OVERFLOWED || origin > ZC_MAX_NODE)
+    if (!p || end - p < 4 || form > FORM_INCIDENT || kind > ZC_OVERFLOWED || origin > ZC_MAX_NODE)
         return NULL;
 
     record->origin = zc_record_word((enum zc_record_kind)kind, origin, hop);

@@ -1,8 +1,8 @@
 /*
  * The body of a ZC_RECORDS message. It begins: first (4), clock (4), clock_set (1), then
  * watched_ms, backlog_ms and the first record's age as varints. Each record is: form and hop (1),
- * kind (1; only for trouble), origin and seq (varints; unless it follows on), milliseconds since
- * the record before (varint), evidence (4).
+ * kind (1; only for an incident), origin and seq (varints; unless it follows on), milliseconds
+ * since the record before (varint), evidence (4).
  */
 #ifndef ZIRCON_CORE_BATCH_H
 #define ZIRCON_CORE_BATCH_H
@@ -18,7 +18,10 @@ enum {
 
 enum zc_record_kind {
     ZC_CARRIED, /* evidence: the start of the incoming tag (2) and of the digest (2) */
-    /* Trouble. Evidence is a count; origin, seq and hop are those of the latest, if readable. */
+    /*
+     * Incidents are counted, and one record tells of many. Its evidence is the count. Its origin,
+     * seq and hop are those of the latest datagram, if that could be read.
+     */
     ZC_REJECTED,
     ZC_REPLAYED,
     ZC_OVERFLOWED,

@@ -11,6 +11,9 @@ enum zc_traits {
     ZC_TRAIT_ONE_WAY_ALLOWED = 8, /* the network has one-way sources */
 };
 
+/* The public API runs the chained profile, and refuses an identity that has one of these. */
+#define ZC_TRAITS_OF_OTHER_PROFILES ZC_TRAIT_PAPER
+
 /* "ZRCN", version, traits, two zeros, then these, then a checksum of all before it. */
 enum {
     ZC_IDENTITY_VERSION_AT = 4,
@@ -38,11 +41,5 @@ bool zc_identity_issue(uint8_t identity[ZIRCON_IDENTITY_SIZE], const struct zirc
 
 /* ZIRCON_OK, ZIRCON_DAMAGED or ZIRCON_NEWER_FORMAT. */
 enum zircon_status zc_identity_check(const uint8_t identity[ZIRCON_IDENTITY_SIZE]);
-
-static inline bool zc_identity_is_paper(const uint8_t identity[ZIRCON_IDENTITY_SIZE])
-{
-    return identity[ZC_IDENTITY_TRAITS_AT] & ZC_TRAIT_PAPER &&
-           zc_identity_check(identity) == ZIRCON_OK;
-}
 
 #endif

@@ -2,13 +2,17 @@
 
 #include "core/bytes.h"
 
+enum {
+    NONCE_HEADER = 7 /* how many of the header's last bytes go into the nonce */
+};
+
 unsigned zc_message_version(const uint8_t *datagram, size_t size)
 {
     if (size < ZC_MESSAGE_OVERHEAD || size > ZIRCON_MAX_DATAGRAM ||
         zc_slot(datagram[size - 1]) != ZC_SLOT_MANAGEMENT ||
         (zc_get32(datagram) & ~UINT32_C(0xFF)) != ZC_MAGIC)
         return 0;
-    return datagram[3];
+    return datagram[ZC_VERSION_AT];
 }
 
 bool zc_message_fits_base(const struct zc_mark *mark, size_t size)
@@ -36,7 +40,7 @@ static bool crypt(const struct zircon_cipher *cipher, const struct zc_mark *mark
     for (uint8_t counter = 0; size; counter++) {
         uint8_t stream[ZC_BLOCK];
         memcpy(stream, mark->tag, ZC_TAG_SIZE);
-        memcpy(stream + ZC_TAG_SIZE, mark->header + 4, 7);
+        memcpy(stream + ZC_TAG_SIZE, mark->header + ZC_HEADER_SIZE - NONCE_HEADER, NONCE_HEADER);
         stream[ZC_BLOCK - 1] = counter;
         if (!zc_encrypt(cipher, stream))
             return false;

@@ -56,8 +56,8 @@ enum zircon_status zc_relay_open(struct zircon_relay *relay, const struct zircon
     relay->retry_ms = relay->config.retry_ms;
     relay->complete_since = relay->heard_at = now;
     /* Everything that is paced may happen at once. */
-    relay->batch_at = relay->trouble_at = relay->hello_at = relay->nudge_at = relay->allowance_at =
-        now - UINT32_C(0x40000000);
+    relay->batch_at = relay->incidents_at = relay->hello_at = relay->nudge_at =
+        relay->allowance_at = now - UINT32_C(0x40000000);
     relay->wants_key = true;
     return ZIRCON_OK;
 }
@@ -66,7 +66,8 @@ enum zircon_status zircon_relay_open(struct zircon_relay *relay, const struct zi
                                      const uint8_t identity[ZIRCON_IDENTITY_SIZE],
                                      const struct zircon_relay_config *config, uint32_t now)
 {
-    if (zc_identity_is_paper(identity))
+    if (zc_identity_check(identity) == ZIRCON_OK &&
+        identity[ZC_IDENTITY_TRAITS_AT] & ZC_TRAITS_OF_OTHER_PROFILES)
         return ZIRCON_INVALID;
     return zc_relay_open(relay, port, identity, config, now);
 }
@@ -81,7 +82,7 @@ static void send(const struct zircon_relay *relay, const struct zircon_address *
 static enum zircon_status reject(struct zircon_relay *relay, const struct zc_mark *mark,
                                  size_t size, const struct zircon_address *from, uint32_t now)
 {
-    zc_report_trouble(relay, ZC_REJECTED, mark);
+    zc_report_incident(relay, ZC_REJECTED, mark);
     if (size < ZIRCON_WATERMARK_SIZE)
         return ZIRCON_REJECTED;
 
@@ -95,9 +96,9 @@ static enum zircon_status reject(struct zircon_relay *relay, const struct zc_mar
     return ZIRCON_REJECTED;
 }
 
-/* The copy filter. Returns an earlier sighting, or notes this one and returns NULL. */
-static struct zircon_seen *sighting(struct zircon_relay *relay, uint32_t place,
-                                    uint32_t fingerprint, uint32_t now)
+/* The copy filter. Returns the note of an earlier copy, or notes this one and returns NULL. */
+static struct zircon_seen *seen_before(struct zircon_relay *relay, uint32_t place,
+                                       uint32_t fingerprint, uint32_t now)
 {
     struct zircon_seen *seen = &relay->config.seen[place & (relay->config.seen_count - 1)];
     if (zc_equal((const uint8_t *)&seen->fingerprint, (const uint8_t *)&fingerprint,
@@ -146,14 +147,14 @@ enum zircon_status zc_relay_accept(struct zircon_relay *relay, const uint8_t *da
     memcpy(transit->tag, extended, ZC_TAG_SIZE);
 
     /* Under this relay's own keys, so nobody can craft a packet that shuts out another. */
-    struct zircon_seen *seen = sighting(relay, zc_get32(digest) ^ zc_get32(extended + 8),
-                                        zc_get32(digest + 4) ^ zc_get32(extended + 12), now);
+    struct zircon_seen *seen = seen_before(relay, zc_get32(digest) ^ zc_get32(extended + 8),
+                                           zc_get32(digest + 4) ^ zc_get32(extended + 12), now);
     if (seen) {
         if (now - seen->time <= relay->config.copy_ms)
             return ZIRCON_COPY;
         /* Every third resend looks the same, so it cannot be told from a replay. */
         if (!(zc_mark_flags(mark) & ZC_FLAG_ATTEMPT)) {
-            zc_report_trouble(relay, ZC_REPLAYED, mark);
+            zc_report_incident(relay, ZC_REPLAYED, mark);
             return ZIRCON_REPLAY;
         }
         seen->time = now;
@@ -265,7 +266,7 @@ enum zircon_status zc_relay_manage(struct zircon_relay *relay, uint8_t *datagram
         return status == ZIRCON_REJECTED ? reject(relay, NULL, size, from, now) : status;
 
     /* No message is ever sent twice, so this also ends routing loops. */
-    if (sighting(relay, zc_get32(mark.tag), zc_get32(datagram + size - 1 - ZC_CHECK_SIZE), now))
+    if (seen_before(relay, zc_get32(mark.tag), zc_get32(datagram + size - 1 - ZC_CHECK_SIZE), now))
         return ZIRCON_COPY;
 
     if (!(zc_mark_flags(&mark) & ZC_FLAG_DOWN))

@@ -4,7 +4,7 @@
 
 #include "core/source.h"
 
-/* As zircon_relay_open(), for either profile. */
+/* As zircon_relay_open(), for any profile. */
 enum zircon_status zc_relay_open(struct zircon_relay *relay, const struct zircon_port *port,
                                  const uint8_t identity[ZIRCON_IDENTITY_SIZE],
                                  const struct zircon_relay_config *config, uint32_t now);

@@ -31,7 +31,7 @@ void zc_report_add(struct zircon_relay *relay, const struct zircon_record *recor
 {
     if (relay->newest - relay->oldest == relay->config.record_count) {
         relay->complete_since = record_at(relay, relay->oldest)->time + 1;
-        zc_report_trouble(relay, ZC_OVERFLOWED, NULL);
+        zc_report_incident(relay, ZC_OVERFLOWED, NULL);
         if (relay->unsent == relay->oldest)
             relay->unsent++;
         relay->oldest++;
@@ -40,31 +40,31 @@ void zc_report_add(struct zircon_relay *relay, const struct zircon_record *recor
     *record_at(relay, relay->newest++) = *record;
 }
 
-void zc_report_trouble(struct zircon_relay *relay, enum zc_record_kind kind,
-                       const struct zc_mark *mark)
+void zc_report_incident(struct zircon_relay *relay, enum zc_record_kind kind,
+                        const struct zc_mark *mark)
 {
-    struct zircon_record *trouble = &relay->trouble[kind - ZC_REJECTED];
-    trouble->origin = mark ? zc_record_word(kind, zc_mark_node(mark), zc_mark_hops(mark))
-                           : zc_record_word(kind, 0, 0);
-    trouble->seq = mark ? zc_mark_seq(mark) : 0;
-    if (trouble->evidence != UINT32_MAX)
-        trouble->evidence++;
+    struct zircon_record *incident = &relay->incidents[kind - ZC_REJECTED];
+    incident->origin = mark ? zc_record_word(kind, zc_mark_node(mark), zc_mark_hops(mark))
+                            : zc_record_word(kind, 0, 0);
+    incident->seq = mark ? zc_mark_seq(mark) : 0;
+    if (incident->evidence != UINT32_MAX)
+        incident->evidence++;
 }
 
-/* However much trouble there is, it costs one record of each kind for each batch_ms. */
-static uint32_t queue_trouble(struct zircon_relay *relay, uint32_t now)
+/* However many incidents there are, they cost one record of each kind in each batch_ms. */
+static uint32_t queue_incidents(struct zircon_relay *relay, uint32_t now)
 {
-    uint32_t wait = zc_remaining(now, relay->trouble_at, relay->config.batch_ms);
+    uint32_t wait = zc_remaining(now, relay->incidents_at, relay->config.batch_ms);
     for (unsigned i = 0; i < ZC_OVERFLOWED; i++) {
-        struct zircon_record trouble = relay->trouble[i];
-        /* It waits for room: pushing out another record would be more trouble, for ever. */
-        if (!trouble.evidence || relay->newest - relay->oldest == relay->config.record_count)
+        struct zircon_record incident = relay->incidents[i];
+        /* It waits for room. To push out a record would be another incident, without end. */
+        if (!incident.evidence || relay->newest - relay->oldest == relay->config.record_count)
             continue;
         if (wait)
             return wait;
-        relay->trouble[i].evidence = 0;
-        relay->trouble_at = trouble.time = now;
-        zc_report_add(relay, &trouble);
+        relay->incidents[i].evidence = 0;
+        relay->incidents_at = incident.time = now;
+        zc_report_add(relay, &incident);
     }
     return UINT32_MAX;
 }
@@ -181,7 +181,7 @@ uint32_t zc_report_tick(struct zircon_relay *relay, uint8_t *buffer, size_t size
     if (zc_reached(now, relay->complete_since + LONGEST_WATCH_MS))
         relay->complete_since = now - LONGEST_WATCH_MS;
 
-    uint32_t wait = queue_trouble(relay, now);
+    uint32_t wait = queue_incidents(relay, now);
     wait = zc_min(wait, send_new(relay, buffer, size, now));
     return zc_min(wait, send_repeats(relay, buffer, size, now));
 }
@@ -201,14 +201,15 @@ void zc_report_acknowledged(struct zircon_relay *relay, const uint8_t *body, siz
                             uint32_t now)
 {
     /* Records are numbered anew at each boot. */
-    if (size < ZC_ACK_HEAD || zc_get32(body) != relay->source.boot)
+    if (size < ZC_ACK_HEAD || zc_get32(body + ZC_ACK_BOOT_AT) != relay->source.boot)
         return;
-    relay->clock_offset = zc_get32(body + 4) - now;
+    relay->clock_offset = zc_get32(body + ZC_ACK_CLOCK_AT) - now;
     relay->clock_set = true;
-    relay->polled |= body[8] & 1;
+    relay->polled |= body[ZC_ACK_FLAGS_AT] & ZC_ACK_POLL;
 
     for (size_t at = ZC_ACK_HEAD; at + ZC_ACK_RANGE <= size; at += ZC_ACK_RANGE)
-        mark_acked(relay, zc_get32(body + at), zc_get16(body + at + 4));
+        mark_acked(relay, zc_get32(body + at + ZC_RANGE_FIRST_AT),
+                   zc_get16(body + at + ZC_RANGE_COUNT_AT));
 
     uint32_t oldest = relay->oldest;
     drop_acked(relay);

@@ -12,9 +12,9 @@ enum {
 
 void zc_report_add(struct zircon_relay *relay, const struct zircon_record *record);
 
-/* Counts trouble, to be queued as one record. `mark` is the packet's, or NULL. */
-void zc_report_trouble(struct zircon_relay *relay, enum zc_record_kind kind,
-                       const struct zc_mark *mark);
+/* Counts an incident. Those of one kind become one record. `mark` is the packet's, or NULL. */
+void zc_report_incident(struct zircon_relay *relay, enum zc_record_kind kind,
+                        const struct zc_mark *mark);
 
 /* Takes the body of a ZC_ACK. */
 void zc_report_acknowledged(struct zircon_relay *relay, const uint8_t *body, size_t size,

@@ -3,10 +3,6 @@
 #include "core/bytes.h"
 #include "core/state.h"
 
-enum {
-    ASKING_AT = ZC_BODY_AT + ZC_HELLO_SIZE - 1 /* in a hello */
-};
-
 /* ---- Opening and closing ---- */
 
 static enum zircon_status open_source(struct zircon_source *source, const struct zircon_port *port,
@@ -45,7 +41,7 @@ enum zircon_status zc_source_open(struct zircon_source *source, const struct zir
 enum zircon_status zircon_open(struct zircon_source *source, const struct zircon_port *port,
                                const uint8_t identity[ZIRCON_IDENTITY_SIZE])
 {
-    return open_source(source, port, identity, ZC_TRAIT_PAPER);
+    return open_source(source, port, identity, ZC_TRAITS_OF_OTHER_PROFILES);
 }
 
 void zc_source_wipe(struct zircon_source *source)
@@ -87,7 +83,7 @@ enum zircon_status zc_source_post(struct zircon_source *source, enum zc_type typ
                                   uint8_t *datagram, size_t body_size)
 {
     /* A node that asks for the key may have none that relays know, so it uses the base key. */
-    bool asking = type == ZC_HELLO && datagram[ASKING_AT];
+    bool asking = type == ZC_HELLO && datagram[ZC_BODY_AT + ZC_HELLO_ASKS_AT];
     unsigned slot = asking ? ZC_SLOT_BASE : zc_source_slot(source);
     struct zc_mark mark;
     zc_mark_set_header(&mark, source->id, 0, source->boot, ++source->messages);
@@ -105,9 +101,10 @@ static enum zircon_status hello(struct zircon_source *source, bool asking)
 
     uint8_t datagram[ZC_HELLO_SIZE + ZC_MESSAGE_OVERHEAD];
     uint8_t *body = datagram + ZC_BODY_AT;
-    zc_put32(body, source->standing.epoch);
-    datagram[ASKING_AT] = asking;
-    if (!zc_hello_proof(&source->network[zc_source_slot(source)], source->id, body + 4))
+    zc_put32(body + ZC_HELLO_EPOCH_AT, source->standing.epoch);
+    body[ZC_HELLO_ASKS_AT] = asking;
+    if (!zc_hello_proof(&source->network[zc_source_slot(source)], source->id,
+                        body + ZC_HELLO_PROOF_AT))
         return ZIRCON_CIPHER_FAILED;
     return zc_source_post(source, ZC_HELLO, datagram, ZC_HELLO_SIZE);
 }
@@ -124,7 +121,7 @@ static enum zircon_status transmit(struct zircon_source *source, uint8_t *readin
 {
     /* The mark is made where a detached one travels. */
     uint8_t message[ZC_DETACHED_SIZE + ZC_MESSAGE_OVERHEAD];
-    struct zc_mark *mark = (struct zc_mark *)(message + ZC_BODY_AT);
+    struct zc_mark *mark = (struct zc_mark *)(message + ZC_BODY_AT + ZC_DETACHED_MARK_AT);
     zc_mark_set_header(mark, source->id, stamp->marks, stamp->seq, stamp->time);
 
     /* The check begins before the tag, so that a fast processor works on both at once. */
@@ -136,7 +133,7 @@ static enum zircon_status transmit(struct zircon_source *source, uint8_t *readin
         return ZIRCON_CIPHER_FAILED;
 
     if (detached) {
-        zc_put32(message + ZC_BODY_AT + ZC_CHECK_AT, zc_checksum(reading, size));
+        zc_put32(message + ZC_BODY_AT + ZC_DETACHED_CHECKSUM_AT, zc_checksum(reading, size));
         if (zc_source_post(source, ZC_DETACHED, message, ZC_DETACHED_SIZE) != ZIRCON_OK)
             return ZIRCON_CIPHER_FAILED;
     } else {
@@ -211,17 +208,17 @@ enum zircon_status zc_source_read_label(const struct zircon_source *source, cons
 
 static enum zircon_status take_key(struct zircon_source *source, const uint8_t *body)
 {
-    uint32_t epoch = zc_get32(body);
-    uint8_t flags = body[4];
+    uint32_t epoch = zc_get32(body + ZC_KEY_EPOCH_AT);
+    uint8_t flags = body[ZC_KEY_FLAGS_AT];
     source->standing.revoked |= (flags & ZC_KEY_REVOKED) != 0;
-    source->standing.behind |= zc_get32(body + 5) >= source->seq;
+    source->standing.behind |= zc_get32(body + ZC_KEY_HIGHEST_AT) >= source->seq;
 
     enum zircon_status status = ZIRCON_OK;
     bool one_way_allowed = flags & ZC_KEY_ONE_WAY_ALLOWED;
     if (epoch > source->standing.epoch ||
         (epoch == source->standing.epoch && one_way_allowed && !source->one_way_allowed)) {
         source->one_way_allowed = one_way_allowed;
-        status = zc_state_set_keys(source, epoch, body + 9);
+        status = zc_state_set_keys(source, epoch, body + ZC_KEY_CURRENT_AT);
     }
     return status == ZIRCON_OK && flags & ZC_KEY_REPORT ? hello(source, false) : status;
 }
@@ -229,9 +226,10 @@ static enum zircon_status take_key(struct zircon_source *source, const uint8_t *
 static void take_confirmations(const struct zircon_port *port, const uint8_t *body, size_t size)
 {
     for (; port->answered && size >= ZC_CONFIRM_RANGE; size -= ZC_CONFIRM_RANGE) {
-        if (body[6] <= ZIRCON_REVOKED)
-            port->answered(port->context, zc_get32(body), zc_get16(body + 4),
-                           (enum zircon_outcome)body[6]);
+        if (body[ZC_CONFIRM_OUTCOME_AT] <= ZIRCON_REVOKED)
+            port->answered(port->context, zc_get32(body + ZC_RANGE_FIRST_AT),
+                           zc_get16(body + ZC_RANGE_COUNT_AT),
+                           (enum zircon_outcome)body[ZC_CONFIRM_OUTCOME_AT]);
         body += ZC_CONFIRM_RANGE;
     }
 }

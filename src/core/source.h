@@ -1,11 +1,11 @@
-/* The parts of a source that relays and the paper profile build on. */
+/* The parts of a source that relays and other profiles build on. */
 #ifndef ZIRCON_CORE_SOURCE_H
 #define ZIRCON_CORE_SOURCE_H
 
 #include "core/identity.h"
 #include "core/message.h"
 
-/* As zircon_open(), for either profile. */
+/* As zircon_open(), for any profile. */
 enum zircon_status zc_source_open(struct zircon_source *source, const struct zircon_port *port,
                                   const uint8_t identity[ZIRCON_IDENTITY_SIZE]);
 

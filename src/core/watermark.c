@@ -7,24 +7,24 @@ _Static_assert(sizeof(struct zc_mark) == ZC_CHECK_AT + 1, "the check reads a mar
 void zc_mark_set_header(struct zc_mark *mark, uint32_t node, unsigned flags, uint32_t seq,
                         uint32_t time)
 {
-    zc_put32(mark->header, node << 12 | (uint32_t)flags << 8);
-    zc_put32(mark->header + 3, seq);
-    zc_put32(mark->header + 7, time);
+    zc_put32(mark->header + ZC_HEADER_NODE_AT, node << 12 | (uint32_t)flags << 8);
+    zc_put32(mark->header + ZC_HEADER_SEQ_AT, seq);
+    zc_put32(mark->header + ZC_HEADER_TIME_AT, time);
 }
 
 uint32_t zc_mark_node(const struct zc_mark *mark)
 {
-    return zc_get32(mark->header) >> 12;
+    return zc_get32(mark->header + ZC_HEADER_NODE_AT) >> 12;
 }
 
 uint32_t zc_mark_seq(const struct zc_mark *mark)
 {
-    return zc_get32(mark->header + 3);
+    return zc_get32(mark->header + ZC_HEADER_SEQ_AT);
 }
 
 uint32_t zc_mark_time(const struct zc_mark *mark)
 {
-    return zc_get32(mark->header + 7);
+    return zc_get32(mark->header + ZC_HEADER_TIME_AT);
 }
 
 bool zc_mark_mac(const struct zircon_mac *mac, const struct zc_mark *mark, const uint8_t *reading,
@@ -40,7 +40,7 @@ bool zc_mark_extend(const struct zircon_cipher *chain, const struct zc_mark *mar
                     const uint8_t tag[ZC_TAG_SIZE], unsigned hop, uint8_t out[ZC_BLOCK])
 {
     memmove(out, tag, ZC_TAG_SIZE);
-    memcpy(out + ZC_TAG_SIZE, mark->header, 7); /* origin, flags and seq */
+    memcpy(out + ZC_TAG_SIZE, mark->header, ZC_HEADER_TIME_AT); /* origin, flags and seq */
     out[ZC_BLOCK - 1] = (uint8_t)hop;
     return zc_encrypt(chain, out);
 }

@@ -19,7 +19,7 @@ uint32_t zc_mark_time(const struct zc_mark *mark);
 
 static inline unsigned zc_mark_flags(const struct zc_mark *mark)
 {
-    return mark->header[2] & 0x0FU;
+    return mark->header[ZC_HEADER_FLAGS_AT] & 0x0FU;
 }
 
 static inline unsigned zc_mark_hops(const struct zc_mark *mark)

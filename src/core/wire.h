@@ -15,6 +15,10 @@ enum {
 
 /* The watermark: header, tag, check, clear byte. Management messages end in one too. */
 enum {
+    ZC_HEADER_NODE_AT = 0,  /* 20 bits ... */
+    ZC_HEADER_FLAGS_AT = 2, /* ... which leave the low half of this byte for the flags */
+    ZC_HEADER_SEQ_AT = 3,
+    ZC_HEADER_TIME_AT = 7,
     ZC_HEADER_SIZE = 11,
     ZC_TAG_SIZE = 8,
     ZC_CHECK_SIZE = 4,
@@ -45,45 +49,113 @@ enum {
 /* A management message: magic, version, type, body, watermark. Type and body are encrypted. */
 #define ZC_MAGIC UINT32_C(0xFF5A4300)
 enum {
+    ZC_VERSION_AT = 3,
     ZC_TYPE_AT = 4,
     ZC_BODY_AT = 5,
     ZC_MESSAGE_OVERHEAD = ZC_BODY_AT + ZIRCON_WATERMARK_SIZE,
     ZC_MAX_BODY = ZIRCON_MAX_DATAGRAM - ZC_MESSAGE_OVERHEAD,
-};
-
-enum zc_type {
-    /* To the gateway. */
-    ZC_HELLO = 1,    /* epoch (4), proof of that key (8), whether an answer is wanted (1) */
-    ZC_RECORDS = 2,  /* core/batch.h */
-    ZC_DETACHED = 3, /* header (11), tag (8), checksum of the reading (4) */
-    ZC_QUESTION = 4, /* ticket (4), then the profile's question */
-    /* From the gateway. */
-    ZC_KEY = 65,     /* epoch (4), flags (1), highest seq (4), key (16), previous key (16) */
-    ZC_ACK = 66,     /* boot (4), clock (4), poll (1), then ranges: first record (4), count (2) */
-    ZC_CONFIRM = 67, /* ranges: seq (4), count (2), enum zircon_outcome (1) */
-    ZC_ANSWER = 68,  /* boot (4), then answers: ticket (4), yes (1) */
-};
-
-enum {
-    ZC_HELLO_SIZE = 13,
-    ZC_DETACHED_SIZE = ZC_HEADER_SIZE + ZC_TAG_SIZE + 4,
-    ZC_KEY_BODY_SIZE = 9 + 2 * ZC_KEY_SIZE,
-    ZC_ACK_HEAD = 9,
-    ZC_ACK_RANGE = 6,
-    ZC_CONFIRM_RANGE = 7,
-    ZC_ANSWER_HEAD = 4,
-    ZC_ANSWER_SIZE = 5,
-    /* Answers fit the smallest node's buffer. */
-    ZC_MAX_ANSWER_BODY = ZIRCON_MIN_BUFFER - ZC_MESSAGE_OVERHEAD,
+    /* What the gateway sends fits the smallest node's buffer. */
+    ZC_MAX_REPLY_BODY = ZIRCON_MIN_BUFFER - ZC_MESSAGE_OVERHEAD,
     /* A nudge is the magic and the version alone: "your key may be outdated". */
     ZC_NUDGE_SIZE = 4,
 };
 
-/* The flags of a ZC_KEY. */
+enum zc_type {
+    /* To the gateway. */
+    ZC_HELLO = 1,
+    ZC_RECORDS = 2,
+    ZC_DETACHED = 3,
+    ZC_REQUEST = 4,
+
+    /* From the gateway. */
+    ZC_KEY = 65,
+    ZC_ACK = 66,
+    ZC_CONFIRM = 67,
+    ZC_RESPONSE = 68,
+};
+
+/* ---- The bodies. An offset counts from the start of its body, range or item. ---- */
+
+/* ZC_HELLO: "I hold this epoch's key." */
 enum {
+    ZC_HELLO_EPOCH_AT = 0,
+    ZC_HELLO_PROOF_AT = 4,
+    ZC_HELLO_ASKS_AT = 12, /* 1 if a ZC_KEY is wanted in return */
+    ZC_HELLO_SIZE = 13,
+};
+
+/* ZC_RECORDS: a relay's batch. Varints and then the records follow these; see core/batch.h. */
+enum {
+    ZC_BATCH_FIRST_AT = 0,
+    ZC_BATCH_CLOCK_AT = 4,
+    ZC_BATCH_CLOCK_SET_AT = 8,
+    ZC_BATCH_VARINTS_AT = 9,
+};
+
+/* ZC_DETACHED: the header and the source's tag, for a reading that travels bare. */
+enum {
+    ZC_DETACHED_MARK_AT = 0,
+    ZC_DETACHED_CHECKSUM_AT = ZC_HEADER_SIZE + ZC_TAG_SIZE, /* of the reading */
+    ZC_DETACHED_SIZE = ZC_DETACHED_CHECKSUM_AT + 4,
+};
+
+/* ZC_REQUEST: a node holds a packet until the gateway responds. */
+enum {
+    ZC_REQUEST_TICKET_AT = 0,
+    ZC_REQUEST_TEXT_AT = 4,
+    /* In the chained profile, the text is the packet as it came: header, tag, clear, reading. */
+    ZC_REQUEST_MARK_AT = ZC_REQUEST_TEXT_AT,
+    ZC_REQUEST_READING_AT = ZC_REQUEST_MARK_AT + ZC_HEADER_SIZE + ZC_TAG_SIZE + 1,
+};
+
+/* ZC_KEY: the network key in force. */
+enum {
+    ZC_KEY_EPOCH_AT = 0,
+    ZC_KEY_FLAGS_AT = 4,
+    ZC_KEY_HIGHEST_AT = 5, /* the highest of this node's numbers that was delivered */
+    ZC_KEY_CURRENT_AT = 9,
+    ZC_KEY_PREVIOUS_AT = ZC_KEY_CURRENT_AT + ZC_KEY_SIZE,
+    ZC_KEY_BODY_SIZE = ZC_KEY_PREVIOUS_AT + ZC_KEY_SIZE,
+};
+
+enum zc_key_flags {
     ZC_KEY_ONE_WAY_ALLOWED = 1,
     ZC_KEY_REVOKED = 2, /* the rest is zeros */
     ZC_KEY_REPORT = 4,  /* answer with a hello */
+};
+
+/* A range of numbers, in a ZC_ACK or a ZC_CONFIRM. */
+enum {
+    ZC_RANGE_FIRST_AT = 0,
+    ZC_RANGE_COUNT_AT = 4, /* two bytes */
+};
+
+/* ZC_ACK: this head, then ranges of the records that are stored. */
+enum {
+    ZC_ACK_BOOT_AT = 0,
+    ZC_ACK_CLOCK_AT = 4,
+    ZC_ACK_FLAGS_AT = 8,
+    ZC_ACK_HEAD = 9,
+    ZC_ACK_RANGE = 6,
+};
+
+enum zc_ack_flags {
+    ZC_ACK_POLL = 1, /* send a batch now, even an empty one */
+};
+
+/* ZC_CONFIRM: ranges of readings, each with its enum zircon_outcome. */
+enum {
+    ZC_CONFIRM_OUTCOME_AT = 6,
+    ZC_CONFIRM_RANGE = 7,
+};
+
+/* ZC_RESPONSE: this head, then an item for each request. */
+enum {
+    ZC_RESPONSE_BOOT_AT = 0,
+    ZC_RESPONSE_HEAD = 4,
+    ZC_RESPONSE_TICKET_AT = 0,
+    ZC_RESPONSE_VALUE_AT = 4, /* 0 for no */
+    ZC_RESPONSE_ITEM = 5,
 };
 
 #endif

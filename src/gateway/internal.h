@@ -212,7 +212,7 @@ void message_nudge(struct gateway *gateway, const struct zircon_address *to);
 
 /* ---- replies.c ---- */
 
-/* One range of a ZC_ACK or ZC_CONFIRM, or one ticket of a ZC_ANSWER. */
+/* One range of a ZC_ACK or ZC_CONFIRM, or one ticket of a ZC_RESPONSE. */
 struct reply {
     uint32_t node, generation;
     uint32_t boot;

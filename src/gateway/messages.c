@@ -83,11 +83,11 @@ static void act(struct gateway *gateway, const struct message *message, unsigned
         count_drop(gateway, DROP_BACKLOG);
     else if (type == ZC_RECORDS)
         records_receive(gateway, message);
-    else if (type == ZC_QUESTION && gateway->paper)
+    else if (type == ZC_REQUEST && gateway->paper)
         paper_take_request(gateway, message);
     else if (type == ZC_DETACHED && !gateway->paper)
         detached_take_mark(gateway, message);
-    else if (type == ZC_QUESTION)
+    else if (type == ZC_REQUEST)
         packet_take_question(gateway, message);
     else
         count_drop(gateway, DROP_UNKNOWN_TYPE);

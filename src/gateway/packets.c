@@ -30,7 +30,7 @@ static void answer(struct gateway *gateway, const struct packet *packet, bool ye
     reply_add(&gateway->prompt_replies, member_find(gateway, packet->asker.id),
               (struct reply){.boot = packet->asker.boot,
                              .to = packet->from,
-                             .type = ZC_ANSWER,
+                             .type = ZC_RESPONSE,
                              .value = yes,
                              .first = packet->asker.ticket});
 }

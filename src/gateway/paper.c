@@ -1,9 +1,9 @@
 /* The paper's gateway: Algorithms 2 and 5, the attack procedure, and dropped packets. */
 #include "gateway/paper.h"
 
-#include "base/paper_hash.h"
 #include "base/random.h"
 #include "core/bytes.h"
+#include "paper/hash.h"
 
 #include <stdlib.h>
 

@@ -5,8 +5,8 @@
 #ifndef ZIRCON_GATEWAY_PAPER_DATABASE_H
 #define ZIRCON_GATEWAY_PAPER_DATABASE_H
 
-#include "core/paper_request.h"
 #include "ledger/ledger.h"
+#include "paper/request.h"
 
 #include <sys/queue.h>
 

@@ -123,7 +123,7 @@ void paper_take_request(struct gateway *gateway, const struct message *message)
     const uint8_t *request = message->body + TICKET_SIZE;
     struct reply reply = {.boot = message->boot,
                           .to = *message->datagram->from,
-                          .type = ZC_ANSWER,
+                          .type = ZC_RESPONSE,
                           .first = zc_get32(message->body)};
     struct buffer *replies = &gateway->open.replies;
 

@@ -13,8 +13,8 @@ static bool share_a_message(const struct reply *a, const struct reply *b)
 static bool extend(struct reply *range, const struct reply *next)
 {
     uint64_t offset = (uint32_t)(next->first - range->first);
-    if (range->type == ZC_ANSWER || !share_a_message(range, next) || range->value != next->value ||
-        offset > range->count || offset + next->count > UINT16_MAX)
+    if (range->type == ZC_RESPONSE || !share_a_message(range, next) ||
+        range->value != next->value || offset > range->count || offset + next->count > UINT16_MAX)
         return false;
     if (offset + next->count > range->count)
         range->count = (uint32_t)offset + next->count;
@@ -45,8 +45,8 @@ static uint8_t *put_head(const struct gateway *gateway, uint8_t *p, const struct
     if (reply->type == ZC_CONFIRM)
         return p;
     zc_put32(p, reply->boot);
-    if (reply->type == ZC_ANSWER)
-        return p + ZC_ANSWER_HEAD;
+    if (reply->type == ZC_RESPONSE)
+        return p + ZC_RESPONSE_HEAD;
     zc_put32(p + 4, (uint32_t)unix_now(gateway));
     p[8] = 0;
     return p + ZC_ACK_HEAD;
@@ -55,9 +55,9 @@ static uint8_t *put_head(const struct gateway *gateway, uint8_t *p, const struct
 static uint8_t *put_item(uint8_t *body, uint8_t *p, const struct reply *reply)
 {
     zc_put32(p, reply->first);
-    if (reply->type == ZC_ANSWER) {
+    if (reply->type == ZC_RESPONSE) {
         p[4] = reply->value;
-        return p + ZC_ANSWER_SIZE;
+        return p + ZC_RESPONSE_ITEM;
     }
     zc_put16(p + 4, (uint16_t)reply->count);
     if (reply->type == ZC_CONFIRM) {
@@ -77,7 +77,7 @@ static struct reply *send_some(struct gateway *gateway, struct reply *first,
     uint8_t *p = put_head(gateway, body, first);
     struct reply *next = first;
     while (next < end && share_a_message(first, next) &&
-           p + ZC_CONFIRM_RANGE <= body + ZC_MAX_ANSWER_BODY) {
+           p + ZC_CONFIRM_RANGE <= body + ZC_MAX_REPLY_BODY) {
         struct reply *range = next++;
         while (next < end && extend(range, next))
             next++;

@@ -1,7 +1,7 @@
 #include "sim/attack.h"
 
-#include "base/paper_hash.h"
 #include "base/random.h"
+#include "paper/hash.h"
 
 void attacks_start(struct attacks *attacks, struct truth *truth, const int64_t *now)
 {

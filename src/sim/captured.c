@@ -2,9 +2,9 @@
 #include "sim/captured.h"
 
 #include "base/random.h"
-#include "core/paper_request.h"
 #include "core/report.h"
 #include "core/source.h"
+#include "paper/request.h"
 
 #include <string.h>
 
@@ -64,7 +64,7 @@ static void store_record(const struct captor *captor, struct flight *flight, uin
     (void)zc_paper_record(&present_keys(source)->cipher, &features, watermark_of(flight));
     memcpy(request + (first ? ZC_PAPER_RECORD_AT : ZC_PAPER_NEXT_AT), watermark_of(flight),
            ZC_PAPER_RECORD_SIZE);
-    (void)zc_source_post(source, ZC_QUESTION, datagram, 4U + zc_paper_request_size(request[0]));
+    (void)zc_source_post(source, ZC_REQUEST, datagram, 4U + zc_paper_request_size(request[0]));
 }
 
 static void wait_for_ledger(const struct captor *captor, struct flight *flight)
@@ -176,7 +176,7 @@ static void snoop(const struct captor *captor, const struct flight *heard, uint3
     flight->size = ZC_MESSAGE_OVERHEAD + body_size;
     struct zc_mark mark = {.clear = zc_label_of_epoch(source->standing.epoch)};
     zc_mark_set_header(&mark, heard->path[0], 0, source->boot, flight->incident);
-    (void)zc_message_write(&source->seal, present_keys(source), &mark, ZC_QUESTION, flight->bytes,
+    (void)zc_message_write(&source->seal, present_keys(source), &mark, ZC_REQUEST, flight->bytes,
                            body_size);
     radio_forward(captor->radio, flight, captor->node);
 }

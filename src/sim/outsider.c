@@ -2,9 +2,9 @@
 
 #include "core/bytes.h"
 #include "core/message.h"
-#include "core/paper_request.h"
 #include "filter/chained_label.h"
 #include "filter/paper_label.h"
+#include "paper/request.h"
 
 #include <netinet/in.h>
 #include <string.h>

@@ -6,7 +6,7 @@
 #ifndef ZIRCON_SIM_PLAN_H
 #define ZIRCON_SIM_PLAN_H
 
-#include "core/paper_mark.h"
+#include "paper/mark.h"
 #include "sim/fault.h"
 #include "sim/scenario.h"
 

@@ -1,8 +1,8 @@
 #include "keyring.h"
 
-#include "base/paper_hash.h"
 #include "core/identity.h"
 #include "core/message.h"
+#include "paper/hash.h"
 
 const uint8_t fuzz_master[ZC_KEY_SIZE] = "a master secret";
 

@@ -314,7 +314,7 @@ static void a_source_may_not_report_records_or_claim_a_key_it_lacks(void **state
     uint8_t datagram[ZIRCON_MIN_BUFFER] = {0};
     assert_int_equal(zc_source_post(source, ZC_RECORDS, datagram, 12), ZIRCON_OK);
     memset(datagram, 0, sizeof datagram);
-    assert_int_equal(zc_source_post(source, ZC_QUESTION, datagram, 30), ZIRCON_OK);
+    assert_int_equal(zc_source_post(source, ZC_REQUEST, datagram, 30), ZIRCON_OK);
     memset(datagram, 0, sizeof datagram);
     zc_put32(datagram + ZC_BODY_AT, 99);
     assert_int_equal(zc_source_post(source, ZC_HELLO, datagram, ZC_HELLO_SIZE), ZIRCON_OK);

@@ -1,4 +1,4 @@
-#include "core/paper_mark.h"
+#include "paper/mark.h"
 
 #include "core/bytes.h"
 

@@ -1,8 +1,8 @@
-/* The paper's STR, QRY and Delete, as the bodies of ZC_QUESTION messages. */
-#ifndef ZIRCON_CORE_PAPER_REQUEST_H
-#define ZIRCON_CORE_PAPER_REQUEST_H
+/* The paper's STR, QRY and Delete, as the bodies of ZC_REQUEST messages. */
+#ifndef ZIRCON_PAPER_REQUEST_H
+#define ZIRCON_PAPER_REQUEST_H
 
-#include "core/paper_mark.h"
+#include "paper/mark.h"
 
 /*
  * A request is a verb (1), the packet's name (8: the time and number that begin d), a record (16),

@@ -1,8 +1,8 @@
-#include "core/paper.h"
+#include "paper/node.h"
 
-#include "core/paper_request.h"
 #include "core/report.h"
 #include "core/source.h"
+#include "paper/request.h"
 
 /* A held place has room for any request, then the time of reception, then the packet. */
 enum {
@@ -25,7 +25,7 @@ static uint8_t *watermark_of(struct zc_held *held)
 /* K_j */
 static const struct zircon_cipher *present_key(const struct zc_paper *paper)
 {
-    const struct zircon_source *source = paper->questions->source;
+    const struct zircon_source *source = paper->requests->source;
     return &source->network[zc_source_slot(source)].cipher;
 }
 
@@ -33,11 +33,11 @@ static const struct zircon_cipher *present_key(const struct zc_paper *paper)
 static void prepare(const struct zc_paper *paper, struct zc_held *held, enum zc_paper_verb verb,
                     uint32_t now)
 {
-    held->question_size = zc_paper_request_size(verb);
+    held->request_size = zc_paper_request_size(verb);
     held->bytes[0] = (uint8_t)verb;
     memcpy(held->bytes + ZC_PAPER_NAME_AT, packet_of(held), ZC_PAPER_NAME_SIZE);
     memcpy(held->bytes + ZC_PAPER_RECORD_AT, watermark_of(held), ZC_PAPER_RECORD_SIZE);
-    zc_put32(held->bytes + ZC_PAPER_EPOCH_AT, paper->questions->source->standing.epoch);
+    zc_put32(held->bytes + ZC_PAPER_EPOCH_AT, paper->requests->source->standing.epoch);
     if (paper->relay)
         zc_expect_answer(paper->relay, now);
 }
@@ -91,10 +91,10 @@ enum zircon_status zc_paper_send(struct zc_paper *paper, const uint8_t *reading,
 {
     if (size > ZIRCON_MAX_READING)
         return ZIRCON_TOO_LONG;
-    struct zc_held *held = zc_questions_place(paper->questions);
+    struct zc_held *held = zc_requests_place(paper->requests);
     if (!held)
         return ZIRCON_BUSY;
-    enum zircon_status status = number(paper->questions->source, stamp, again);
+    enum zircon_status status = number(paper->requests->source, stamp, again);
     if (status != ZIRCON_OK)
         return status;
     if (!generate(paper, held, reading, size, stamp))
@@ -105,8 +105,8 @@ enum zircon_status zc_paper_send(struct zc_paper *paper, const uint8_t *reading,
     else
         store_and_embed(paper, held, now);
     held->bytes[ZC_PAPER_FLAGS_AT] = stamp->marks;
-    paper->questions->source->may_hello = true;
-    return zc_ask(paper->questions, held, now);
+    paper->requests->source->may_hello = true;
+    return zc_ask(paper->requests, held, now);
 }
 
 /* ---- Intermediate nodes: Algorithm 4 ---- */
@@ -124,7 +124,7 @@ static void attack_procedure(const struct zc_paper *paper, struct zc_held *held,
 /* What names no packet, or comes in a flood, is only counted. */
 static enum zircon_status count_as_rejected(const struct zc_paper *paper)
 {
-    zc_report_trouble(paper->relay, ZC_REJECTED, NULL);
+    zc_report_incident(paper->relay, ZC_REJECTED, NULL);
     return ZIRCON_REJECTED;
 }
 
@@ -140,10 +140,10 @@ enum zircon_status zc_paper_relay(struct zc_paper *paper, const uint8_t *datagra
     if (integrity == ZIRCON_CIPHER_FAILED)
         return integrity;
 
-    struct zc_questions *questions = paper->questions;
-    if (integrity == ZIRCON_REJECTED && questions->waiting >= questions->held_count / 2)
+    struct zc_requests *requests = paper->requests;
+    if (integrity == ZIRCON_REJECTED && requests->waiting >= requests->held_count / 2)
         return count_as_rejected(paper);
-    struct zc_held *held = zc_questions_place(questions);
+    struct zc_held *held = zc_requests_place(requests);
     if (!held)
         return ZIRCON_BUSY;
     held->size = (uint16_t)size;
@@ -154,7 +154,7 @@ enum zircon_status zc_paper_relay(struct zc_paper *paper, const uint8_t *datagra
         prepare(paper, held, ZC_PAPER_QUERY, now);
     else
         attack_procedure(paper, held, false, now);
-    enum zircon_status asked = zc_ask(questions, held, now);
+    enum zircon_status asked = zc_ask(requests, held, now);
     return asked == ZIRCON_OK ? integrity : asked;
 }
 
@@ -171,18 +171,18 @@ static bool re_embed(struct zc_paper *paper, struct zc_held *held, uint8_t hop, 
 }
 
 /* Line 10. The ledger compares, so that a relay learns no record but the one in its hand. */
-static bool take_provenance(struct zc_paper *paper, struct zc_held *held, enum zc_answer answer,
+static bool take_provenance(struct zc_paper *paper, struct zc_held *held, enum zc_response answer,
                             uint32_t now)
 {
     if (answer == ZC_NO)
         attack_procedure(paper, held, true, now);
     else if (held->reply >= ZC_PAPER_LAST_HOP || !re_embed(paper, held, held->reply, now))
         return false;
-    (void)zc_ask_again(paper->questions, held, now); /* a failure is repeated like a loss */
+    (void)zc_ask_again(paper->requests, held, now); /* a failure is repeated like a loss */
     return answer == ZC_YES;
 }
 
-bool zc_paper_answered(struct zc_paper *paper, struct zc_held *held, enum zc_answer answer,
+bool zc_paper_answered(struct zc_paper *paper, struct zc_held *held, enum zc_response answer,
                        uint32_t now)
 {
     uint8_t verb = held->bytes[0];
@@ -193,7 +193,7 @@ bool zc_paper_answered(struct zc_paper *paper, struct zc_held *held, enum zc_ans
     if (verb == ZC_PAPER_QUERY)
         return take_provenance(paper, held, answer, now);
 
-    const struct zircon_port *port = paper->questions->source->port;
+    const struct zircon_port *port = paper->requests->source->port;
     if (answer == ZC_YES)
         port->send(port->context, NULL, packet_of(held), held->size);
     return answer == ZC_YES;
@@ -202,8 +202,8 @@ bool zc_paper_answered(struct zc_paper *paper, struct zc_held *held, enum zc_ans
 uint32_t zc_paper_tick(struct zc_paper *paper, uint32_t now)
 {
     /* A repeated request, like a reading, earns a hello if it is met with a nudge. */
-    struct zc_questions *questions = paper->questions;
-    if (questions->waiting && zc_reached(now, questions->check_at))
-        questions->source->may_hello = true;
-    return zc_questions_tick(questions, now);
+    struct zc_requests *requests = paper->requests;
+    if (requests->waiting && zc_reached(now, requests->check_at))
+        requests->source->may_hello = true;
+    return zc_requests_tick(requests, now);
 }

@@ -2,8 +2,8 @@
  * The paper's watermark: W = ENC(K, address, time, number, hop) followed by 8 bytes of H(d).
  * The data d is the sensing time, the source's packet number k, and the reading.
  */
-#ifndef ZIRCON_CORE_PAPER_MARK_H
-#define ZIRCON_CORE_PAPER_MARK_H
+#ifndef ZIRCON_PAPER_MARK_H
+#define ZIRCON_PAPER_MARK_H
 
 #include "core/cmac.h"
 

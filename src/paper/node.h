@@ -2,15 +2,15 @@
  * The paper's source and intermediate node: Algorithms 1, 3 and 4, with their weaknesses. Keys,
  * numbers and management messages are those of the chained node underneath.
  */
-#ifndef ZIRCON_CORE_PAPER_H
-#define ZIRCON_CORE_PAPER_H
+#ifndef ZIRCON_PAPER_NODE_H
+#define ZIRCON_PAPER_NODE_H
 
-#include "core/paper_mark.h"
-#include "core/questions.h"
+#include "core/requests.h"
+#include "paper/mark.h"
 
 struct zc_paper {
-    struct zc_questions *questions; /* its answers must reach zc_paper_answered() */
-    struct zircon_relay *relay;     /* NULL for a source */
+    struct zc_requests *requests; /* its answers must reach zc_paper_answered() */
+    struct zircon_relay *relay;   /* NULL for a source */
     zc_paper_hash *hash;
     uint32_t address;
     uint32_t time;    /* Unix seconds; the caller keeps it current */
@@ -29,10 +29,10 @@ enum zircon_status zc_paper_relay(struct zc_paper *paper, const uint8_t *datagra
                                   uint32_t now);
 
 /* Goes on with a packet that waited. Returns false if the answer was the end of it. */
-bool zc_paper_answered(struct zc_paper *paper, struct zc_held *held, enum zc_answer answer,
+bool zc_paper_answered(struct zc_paper *paper, struct zc_held *held, enum zc_response answer,
                        uint32_t now);
 
-/* As zc_questions_tick(). */
+/* As zc_requests_tick(). */
 uint32_t zc_paper_tick(struct zc_paper *paper, uint32_t now);
 
 #endif

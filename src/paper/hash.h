@@ -1,8 +1,8 @@
 /* The paper profile's hash function on a host. */
-#ifndef ZIRCON_BASE_PAPER_HASH_H
-#define ZIRCON_BASE_PAPER_HASH_H
+#ifndef ZIRCON_PAPER_HASH_H
+#define ZIRCON_PAPER_HASH_H
 
-#include "core/paper_mark.h"
+#include "paper/mark.h"
 
 #include <nettle/sha2.h>
 
