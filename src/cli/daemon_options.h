@@ -3,11 +3,13 @@
 #define ZIRCON_CLI_DAEMON_OPTIONS_H
 
 #include "cli/command.h"
+#include "cli/radio_options.h"
 #include "http/http.h"
 #include "sender/sender.h"
 
 /* clang-format off */
 #define LINK_OPTIONS(at) \
+    RADIO_OPTIONS((at) + offsetof(struct link_settings, radio)), \
     {"socket-buffer", "BYTES", "how much the kernel may queue for a socket (default: 4194304)", \
      OPTION_COUNT, (at) + offsetof(struct link_settings, socket_buffer), 4096, 1 << 30}, \
     {"no-offload", NULL, "hand datagrams to the kernel singly, as a packet capture needs them", \

@@ -43,6 +43,7 @@ static bool check(const void *given, struct error *error)
         return fail_input(error, "--unanswered drop needs --verify ledger");
     return links_check(places_of(&settings->listen), ENDPOINT_LOCAL, error) &&
            links_check(places_of(&settings->next), ENDPOINT_REMOTE, error) &&
+           radio_options_check(&settings->relay.link.radio, error) &&
            monitor_check(&settings->relay.http, error) &&
            input_check(&settings->relay.sender.input, error);
 }

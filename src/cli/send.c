@@ -22,6 +22,7 @@ static bool check(const void *given, struct error *error)
 {
     const struct send_arguments *settings = given;
     return links_check((struct places){&settings->to, 1}, ENDPOINT_REMOTE, error) &&
+           radio_options_check(&settings->link.radio, error) &&
            input_check(&settings->sender.input, error);
 }
 

@@ -1,6 +1,7 @@
 #include "cli/value.h"
 
 #include "base/memory.h"
+#include "text/duration.h"
 
 #include <math.h>
 #include <stdio.h>
@@ -22,24 +23,6 @@ static const char *parse_number(const char *text, double *number)
     char *end = NULL;
     *number = strtod(text, &end);
     return end != text && isfinite(*number) ? end : NULL;
-}
-
-static bool parse_seconds(const char *text, double *seconds)
-{
-    static const struct {
-        const char *suffix;
-        double seconds;
-    } units[] = {{"", 1},     {"s", 1},    {"ms", 0.001}, {"m", 60},
-                 {"min", 60}, {"h", 3600}, {"d", 86400}};
-
-    const char *suffix = parse_number(text, seconds);
-    for (size_t i = 0; suffix && i < COUNT_OF(units); i++) {
-        if (strcmp(suffix + strspn(suffix, " "), units[i].suffix) == 0) {
-            *seconds *= units[i].seconds;
-            return true;
-        }
-    }
-    return false;
 }
 
 static bool parse_choice(const char *choices, const char *text, unsigned *index)

@@ -31,10 +31,18 @@ static void begin(struct buffer *out, const char *role, const struct link_counte
     buffer_printf(out, "zircon_build_info{version=\"" ZIRCON_VERSION "\",role=\"%s\"} 1\n", role);
     plain(out, "datagrams_received_total", link->received, "Datagrams received on all links.");
     plain(out, "datagrams_sent_total", link->sent, "Datagrams sent on all links.");
+    describe(out, "airtime_seconds_total", "Time on the air, on links with a bit rate.");
+    buffer_printf(out, "zircon_airtime_seconds_total %.3f\n",
+                  (double)link->radio.airtime_ms / 1000);
+    plain(out, "duty_cycle_held_total", link->radio.held, "Datagrams that the duty cycle delayed.");
+    plain(out, "radio_queue_bytes", link->radio.queued,
+          "Bytes that wait for their turn on the air.");
     describe(out, DROPPED, "Datagrams dropped, by cause.");
     labelled(out, DROPPED, "cause", "overflowed", link->overflowed);
     labelled(out, DROPPED, "cause", "unsent", link->unsent);
     labelled(out, DROPPED, "cause", "garbled", link->garbled);
+    labelled(out, DROPPED, "cause", "over_mtu", link->radio.too_long);
+    labelled(out, DROPPED, "cause", "no_airtime", link->radio.dropped);
 }
 
 void gateway_metrics(struct buffer *out, const struct gateway_report *report)

@@ -21,7 +21,10 @@ struct links {
     struct link *all[MAX_LINKS];
     size_t count;
     struct remote *remotes[MAX_REMOTES];
+    struct transmitter *remote_transmitters[MAX_REMOTES];
     size_t remote_count;
+    struct radios *radios;
+    int64_t radios_due;
     uint64_t unsent; /* for want of an address */
 };
 
@@ -32,17 +35,41 @@ static const char *serial_part(const char *place)
     return strncmp(place, prefix, sizeof prefix - 1) == 0 ? place + sizeof prefix - 1 : NULL;
 }
 
+/* A place apart from its own settings. */
+struct split_place {
+    char *name;       /* free it */
+    const char *list; /* or NULL */
+};
+
+/* A comma with no "=" after it is part of a device's name. */
+static struct split_place split(const char *place)
+{
+    char *name = duplicate(place);
+    char *comma = strchr(name, ',');
+    if (!comma || !strchr(comma, '='))
+        return (struct split_place){name, NULL};
+    *comma = '\0';
+    return (struct split_place){name, comma + 1};
+}
+
+static bool check_place(const char *place, enum endpoint_use use, struct error *error)
+{
+    const char *device = serial_part(place);
+    if (*place == '/')
+        return fail_input(error, "write a serial device as serial:%s", place);
+    return device ? serial_check(device, error) : endpoint_check(place, use, error);
+}
+
 bool links_check(struct places places, enum endpoint_use use, struct error *error)
 {
-    for (size_t i = 0; i < places.count; i++) {
-        const char *place = places.items[i];
-        const char *device = serial_part(place);
-        if (*place == '/')
-            return fail_input(error, "write a serial device as serial:%s", place);
-        if (!(device ? serial_check(device, error) : endpoint_check(place, use, error)))
-            return false;
+    bool ok = true;
+    for (size_t i = 0; ok && i < places.count; i++) {
+        struct split_place place = split(places.items[i]);
+        ok = check_place(place.name, use, error) &&
+             (!place.list || radio_apply_list(place.list, &(struct zircon_link){0}, error));
+        free(place.name);
     }
-    return true;
+    return ok;
 }
 
 /* ---- Addresses ---- */
@@ -91,7 +118,30 @@ enum link_trouble links_trouble(const struct links *links, const struct zircon_a
     return remote ? remote_trouble(remote) : LINK_FINE;
 }
 
-/* ---- What the links call ---- */
+static struct transmitter *transmitter_of(const struct links *links,
+                                          const struct zircon_address *address)
+{
+    if (remote_of(links, address))
+        return links->remote_transmitters[address->bytes[ADDRESS_REMOTE_AT] - 1];
+    for (size_t i = 0; i < links->remote_count; i++)
+        if (links_same_peer(links, address, remote_address(links->remotes[i])))
+            return links->remote_transmitters[i];
+    const struct link *link = link_of(links, address);
+    return link ? link->transmitter : NULL;
+}
+
+const struct zircon_link *links_describe(const struct links *links,
+                                         const struct zircon_address *address)
+{
+    return transmitter_link(transmitter_of(links, address));
+}
+
+struct zircon_link links_bounds(const struct links *links)
+{
+    return radios_bounds(links->radios);
+}
+
+/* ---- What the links and the radios call ---- */
 
 static void receive(void *context, uint8_t *datagram, size_t size,
                     const struct zircon_address *from, int64_t now)
@@ -112,6 +162,22 @@ static void failed(void *context, const struct zircon_address *to, int cause)
             remote_failed(links->remotes[i], cause);
 }
 
+static void transmit(void *context, const struct zircon_address *to, const uint8_t *datagram,
+                     size_t size)
+{
+    struct links *links = context;
+    struct remote *remote = remote_of(links, to);
+    if (remote)
+        remote_sent_to(remote);
+    /* A copy, because a failure on the way out can move the remote to another address. */
+    const struct zircon_address address = *present_address(links, to);
+    struct link *link = link_of(links, &address);
+    if (link && size <= ZIRCON_MAX_DATAGRAM)
+        link->kind->send(link, &address, datagram, size);
+    else if (remote)
+        links->unsent++;
+}
+
 /* ---- Opening ---- */
 
 struct links *links_new(struct loop *loop, const struct link_options *options)
@@ -121,6 +187,9 @@ struct links *links_new(struct loop *loop, const struct link_options *options)
     links->owner = links->options = *options;
     links->options.receive = receive;
     links->options.context = links;
+    links->radios = radios_new(
+        &(struct radios_options){options->settings.radio, options->preset, transmit, links});
+    links->radios_due = INT64_MAX;
     return links;
 }
 
@@ -132,6 +201,7 @@ void links_free(struct links *links)
         remote_close(links->remotes[i]);
     for (size_t i = 0; i < links->count; i++)
         links->all[i]->kind->close(links->all[i]);
+    radios_free(links->radios);
     free(links);
 }
 
@@ -152,19 +222,28 @@ static struct link *add(struct links *links, const char *device, union endpoint 
     return link;
 }
 
+static bool listen_at(struct links *links, struct split_place place, struct error *error)
+{
+    const char *device = serial_part(place.name);
+    union endpoint local = {0};
+    if (!device && !endpoint_resolve(&local, place.name, ENDPOINT_LOCAL, error))
+        return false;
+    struct link *link = add(links, device, local, error);
+    if (!link)
+        return false;
+    link->listened = true;
+    return radios_choose(links->radios, place.list, &link->transmitter, error);
+}
+
 bool links_listen(struct links *links, struct places places, struct error *error)
 {
-    for (size_t i = 0; i < places.count; i++) {
-        const char *device = serial_part(places.items[i]);
-        union endpoint local = {0};
-        if (!device && !endpoint_resolve(&local, places.items[i], ENDPOINT_LOCAL, error))
-            return false;
-        struct link *link = add(links, device, local, error);
-        if (!link)
-            return false;
-        link->listened = true;
+    bool ok = true;
+    for (size_t i = 0; ok && i < places.count; i++) {
+        struct split_place place = split(places.items[i]);
+        ok = listen_at(links, place, error);
+        free(place.name);
     }
-    return true;
+    return ok;
 }
 
 void links_announce(const struct links *links)
@@ -204,25 +283,41 @@ static bool locate(void *context, const union endpoint *remote, struct zircon_ad
     return udp_address(link, remote, address);
 }
 
-bool links_reach(struct links *links, const char *place, enum link_need need,
-                 struct zircon_address *address, struct error *error)
+static bool reach(struct links *links, struct split_place place, enum link_need need,
+                  struct zircon_address *address, struct error *error)
 {
-    *address = (struct zircon_address){0};
-    const char *device = serial_part(place);
+    struct transmitter *transmitter = NULL;
+    if (!radios_choose(links->radios, place.list, &transmitter, error))
+        return false;
+    const char *device = serial_part(place.name);
     if (device) {
         struct link *link = add(links, device, (union endpoint){0}, error);
-        address->bytes[ADDRESS_LINK_AT] = link ? link->number : 0;
-        return link != NULL;
+        if (!link)
+            return false;
+        link->transmitter = transmitter;
+        address->bytes[ADDRESS_LINK_AT] = link->number;
+        return true;
     }
 
     if (links->remote_count == MAX_REMOTES)
         return fail_input(error, "a daemon sends to at most %d hosts", MAX_REMOTES);
-    struct remote *remote = remote_open(links->loop, place, need, locate, links, error);
+    struct remote *remote = remote_open(links->loop, place.name, need, locate, links, error);
     if (!remote)
         return false;
+    links->remote_transmitters[links->remote_count] = transmitter;
     links->remotes[links->remote_count++] = remote;
     address->bytes[ADDRESS_REMOTE_AT] = (uint8_t)links->remote_count;
     return true;
+}
+
+bool links_reach(struct links *links, const char *place, enum link_need need,
+                 struct zircon_address *address, struct error *error)
+{
+    *address = (struct zircon_address){0};
+    struct split_place parts = split(place);
+    bool reached = reach(links, parts, need, address, error);
+    free(parts.name);
+    return reached;
 }
 
 /* ---- Sending ---- */
@@ -230,20 +325,21 @@ bool links_reach(struct links *links, const char *place, enum link_need need,
 void links_send(struct links *links, const struct zircon_address *to, const uint8_t *datagram,
                 size_t size)
 {
-    struct remote *remote = remote_of(links, to);
-    if (remote)
-        remote_sent_to(remote);
-    /* A copy, because a failure on the way out can move the remote to another address. */
-    const struct zircon_address address = *present_address(links, to);
-    struct link *link = link_of(links, &address);
-    if (link && size <= ZIRCON_MAX_DATAGRAM)
-        link->kind->send(link, &address, datagram, size);
-    else if (remote)
-        links->unsent++;
+    struct transmitter *transmitter = transmitter_of(links, to);
+    if (transmitter)
+        transmitter_send(transmitter, to, datagram, size);
+    else
+        transmit(links, to, datagram, size);
+}
+
+int64_t links_deadline(const struct links *links, int64_t deadline)
+{
+    return links->radios_due < deadline ? links->radios_due : deadline;
 }
 
 void links_flush(struct links *links)
 {
+    links->radios_due = radios_tick(links->radios);
     for (size_t i = 0; i < links->count; i++)
         links->all[i]->kind->flush(links->all[i]);
 }
@@ -253,12 +349,12 @@ bool links_congested(const struct links *links)
     for (size_t i = 0; i < links->count; i++)
         if (links->all[i]->congested)
             return true;
-    return false;
+    return radios_counters(links->radios).queued != 0;
 }
 
 struct link_counters links_counters(const struct links *links)
 {
-    struct link_counters sum = {.unsent = links->unsent};
+    struct link_counters sum = {.unsent = links->unsent, .radio = radios_counters(links->radios)};
     for (size_t i = 0; i < links->count; i++) {
         const struct link *link = links->all[i];
         sum.received += link->counters.received;

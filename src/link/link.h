@@ -1,11 +1,13 @@
 /*
  * A daemon's links: UDP sockets and serial devices behind one kind of address. A place is
- * HOST:PORT or serial:DEVICE[:BAUD]. Datagrams are queued, and each link keeps their order.
+ * HOST:PORT or serial:DEVICE[:BAUD], and may end in settings of its own, as in ",mtu=51".
+ * Datagrams are queued. Each link keeps their order, but on a radio readings go first.
  */
 #ifndef ZIRCON_LINK_LINK_H
 #define ZIRCON_LINK_LINK_H
 
 #include "link/endpoint.h"
+#include "link/radios.h"
 #include "process/loop.h"
 #include "zircon/zircon.h"
 
@@ -19,6 +21,7 @@ struct places {
 struct link_settings {
     uint64_t socket_buffer; /* bytes to ask of the kernel, each way; 0 for 4 MiB */
     bool no_offload;        /* never let the kernel carry several datagrams as one */
+    struct radio_settings radio;
 };
 
 struct link_options {
@@ -27,6 +30,7 @@ struct link_options {
     void (*receive)(void *context, uint8_t *datagram, size_t size,
                     const struct zircon_address *from, int64_t now);
     void *context;
+    enum zircon_preset preset; /* the network's */
 };
 
 struct link_counters {
@@ -34,6 +38,7 @@ struct link_counters {
     uint64_t overflowed; /* dropped by the kernel, because the daemon was too slow */
     uint64_t unsent;     /* the link was full, down or unplugged */
     uint64_t garbled;    /* serial frames that were broken or too long */
+    struct radios_counters radio;
 };
 
 /* Looks at the form alone. */
@@ -82,6 +87,16 @@ enum link_trouble links_trouble(const struct links *links, const struct zircon_a
 void links_send(struct links *links, const struct zircon_address *to, const uint8_t *datagram,
                 size_t size);
 void links_flush(struct links *links);
+
+/* The earlier of `deadline` and the time at which a frame that waits for a radio needs a flush. */
+int64_t links_deadline(const struct links *links, int64_t deadline);
+
+/* What the options say of the link that leads to an address. */
+const struct zircon_link *links_describe(const struct links *links,
+                                         const struct zircon_address *address);
+
+/* As radios_bounds(). */
+struct zircon_link links_bounds(const struct links *links);
 
 /* Whether a slow link has enough queued that a sender who can wait should. */
 bool links_congested(const struct links *links);

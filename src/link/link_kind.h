@@ -20,6 +20,7 @@ struct link {
     uint8_t number;
     bool listened, congested;
     const char *name;
+    struct transmitter *transmitter;
     struct link_counters counters;
 };
 

@@ -56,7 +56,7 @@ enum zircon_status node_open(struct node **opened, const struct node_options *op
 
     struct node *node = allocate(1, sizeof *node);
     node->options = *options;
-    node->options.batch_size = or_default(options->batch_size, ZIRCON_MAX_DATAGRAM);
+    node->options.batch_size = or_default(options->batch_size, zircon_frame_limit(&options->link));
     node->port = *port;
     node->port.aes = &zircon_nettle_aes;
     node->port.keys = node->keys;

@@ -5,7 +5,7 @@
 #ifndef ZIRCON_NODE_NODE_H
 #define ZIRCON_NODE_NODE_H
 
-#include "zircon/zircon.h"
+#include "zircon/radio.h"
 
 struct node;
 
@@ -13,6 +13,7 @@ struct node;
 struct node_options {
     bool relay;                      /* forward for others; the identity must be a relay's */
     struct zircon_relay_config core; /* counts and timing; the node allocates the arrays */
+    struct zircon_link link;         /* its radio; the caller keeps the duty cycle */
     size_t batch_size;               /* the longest datagram of records */
     bool verify_by_ledger;           /* chained profile: ask before forwarding */
     bool drop_unanswered;            /* ... and drop, not forward, when no answer comes */

@@ -144,7 +144,7 @@ bool station_wait(struct station *station, int64_t deadline)
     links_flush(station->links);
     if (ms != UINT32_MAX && station->now + ms < deadline)
         deadline = station->now + ms;
-    bool running = loop_wait(station->loop, station->now, deadline);
+    bool running = loop_wait(station->loop, station->now, links_deadline(station->links, deadline));
     /* Packets leave before anything else is thought about. */
     links_flush(station->links);
     look_around(station);
