@@ -66,12 +66,18 @@ enum zc_type {
     ZC_RECORDS = 2,
     ZC_DETACHED = 3,
     ZC_REQUEST = 4,
+    ZC_PROBE = 16,
+
+    /* Between neighbours. */
+    ZC_BEACON = 17,
+    ZC_CALL = 18,
 
     /* From the gateway. */
     ZC_KEY = 65,
     ZC_ACK = 66,
     ZC_CONFIRM = 67,
     ZC_RESPONSE = 68,
+    ZC_PROBE_RESULT = 80,
 };
 
 /* ---- The bodies. An offset counts from the start of its body, range or item. ---- */
@@ -156,6 +162,41 @@ enum {
     ZC_RESPONSE_TICKET_AT = 0,
     ZC_RESPONSE_VALUE_AT = 4, /* 0 for no */
     ZC_RESPONSE_ITEM = 5,
+};
+
+/* ---- The mesh ---- */
+
+/*
+ * ZC_BEACON and ZC_CALL pass between neighbours. They have a label but no seal, so their type and
+ * body are in the clear. The header names node 0 and has the sender's id for a seq.
+ */
+enum {
+    ZC_BEACON_COST_AT = 0, /* two bytes */
+    ZC_BEACON_PATH_AT = 2,
+    ZC_BEACON_CHALLENGES_AT = 10, /* a call's own, or those of the calls that a beacon answers */
+    ZC_CHALLENGE_SIZE = 4,
+    ZC_MAX_CHALLENGES = 3,
+    ZC_MIN_BEACON = ZC_MESSAGE_OVERHEAD + ZC_BEACON_CHALLENGES_AT,
+    ZC_MAX_BEACON = ZC_MIN_BEACON + ZC_MAX_CHALLENGES * ZC_CHALLENGE_SIZE,
+    /* In place of a seal: */
+    ZC_BEACON_BOOT_AT = 0,
+    ZC_BEACON_COUNTER_AT = 4,
+};
+
+/* ZC_PROBE: "Did these packets reach you?" */
+enum {
+    ZC_PROBE_TICKET_AT = 0,
+    ZC_PROBE_SAMPLES_AT = 4,
+    ZC_SAMPLE_SIZE = 4,
+    ZC_MAX_SAMPLES = 4,
+};
+
+/* ZC_PROBE_RESULT: how many of them did. */
+enum {
+    ZC_RESULT_TICKET_AT = 0,
+    ZC_RESULT_SAMPLES_AT = 4,
+    ZC_RESULT_ARRIVED_AT = 5,
+    ZC_RESULT_SIZE = 6,
 };
 
 #endif
