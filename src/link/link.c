@@ -28,13 +28,6 @@ struct links {
     uint64_t unsent; /* for want of an address */
 };
 
-/* What follows "serial:", or NULL. */
-static const char *serial_part(const char *place)
-{
-    static const char prefix[] = "serial:";
-    return strncmp(place, prefix, sizeof prefix - 1) == 0 ? place + sizeof prefix - 1 : NULL;
-}
-
 /* A place apart from its own settings. */
 struct split_place {
     char *name;       /* free it */
@@ -54,10 +47,12 @@ static struct split_place split(const char *place)
 
 static bool check_place(const char *place, enum endpoint_use use, struct error *error)
 {
-    const char *device = serial_part(place);
     if (*place == '/')
         return fail_input(error, "write a serial device as serial:%s", place);
-    return device ? serial_check(device, error) : endpoint_check(place, use, error);
+    if (use == ENDPOINT_REMOTE && serial_is_bridge(place))
+        return fail_input(error, "a bridge leads to many nodes; give it to --listen, of a gateway "
+                                 "with --mesh or a relay with --next auto");
+    return serial_is_place(place) ? serial_check(place, error) : endpoint_check(place, use, error);
 }
 
 bool links_check(struct places places, enum endpoint_use use, struct error *error)
@@ -172,7 +167,7 @@ static void transmit(void *context, const struct zircon_address *to, const uint8
     /* A copy, because a failure on the way out can move the remote to another address. */
     const struct zircon_address address = *present_address(links, to);
     struct link *link = link_of(links, &address);
-    if (link && size <= ZIRCON_MAX_DATAGRAM)
+    if (link && link->kind->send && size <= ZIRCON_MAX_DATAGRAM)
         link->kind->send(link, &address, datagram, size);
     else if (remote)
         links->unsent++;
@@ -205,16 +200,15 @@ void links_free(struct links *links)
     free(links);
 }
 
-/* Opens `device`, or if that is NULL a socket at `local`. */
-static struct link *add(struct links *links, const char *device, union endpoint local,
-                        struct error *error)
+static bool has_room(const struct links *links, struct error *error)
 {
-    if (links->count == MAX_LINKS) {
-        error_set(error, true, "a daemon has at most %d sockets and serial devices", MAX_LINKS);
-        return NULL;
-    }
-    struct link *link = device ? serial_open(links->loop, &links->options, device, error)
-                               : udp_open(links->loop, &links->options, local, error);
+    return links->count < MAX_LINKS ||
+           fail_input(error, "a daemon has at most %d sockets and serial devices", MAX_LINKS);
+}
+
+/* `link` is NULL if it could not be opened. */
+static struct link *keep(struct links *links, struct link *link)
+{
     if (link) {
         links->all[links->count++] = link;
         link->number = (uint8_t)links->count;
@@ -222,9 +216,19 @@ static struct link *add(struct links *links, const char *device, union endpoint 
     return link;
 }
 
+/* Opens `device`, or if that is NULL a socket at `local`. */
+static struct link *add(struct links *links, const char *device, union endpoint local,
+                        struct error *error)
+{
+    if (!has_room(links, error))
+        return NULL;
+    return keep(links, device ? serial_open(links->loop, &links->options, device, error)
+                              : udp_open(links->loop, &links->options, local, error));
+}
+
 static bool listen_at(struct links *links, struct split_place place, struct error *error)
 {
-    const char *device = serial_part(place.name);
+    const char *device = serial_is_place(place.name) ? place.name : NULL;
     union endpoint local = {0};
     if (!device && !endpoint_resolve(&local, place.name, ENDPOINT_LOCAL, error))
         return false;
@@ -289,9 +293,8 @@ static bool reach(struct links *links, struct split_place place, enum link_need 
     struct transmitter *transmitter = NULL;
     if (!radios_choose(links->radios, place.list, &transmitter, error))
         return false;
-    const char *device = serial_part(place.name);
-    if (device) {
-        struct link *link = add(links, device, (union endpoint){0}, error);
+    if (serial_is_place(place.name)) {
+        struct link *link = add(links, place.name, (union endpoint){0}, error);
         if (!link)
             return false;
         link->transmitter = transmitter;
@@ -320,6 +323,29 @@ bool links_reach(struct links *links, const char *place, enum link_need need,
     return reached;
 }
 
+bool links_join_broadcasts(struct links *links, struct zircon_address *first, struct error *error)
+{
+    if (!links->count) {
+        struct link *link = add(links, NULL, (union endpoint){.v4.sin_family = AF_INET}, error);
+        if (!link || !radios_choose(links->radios, NULL, &link->transmitter, error))
+            return false;
+    }
+    *first = (struct zircon_address){0};
+    for (size_t i = links->count; i-- > 0;) {
+        struct link *link = links->all[i];
+        struct sockaddr_in local;
+        bool on_lan = udp_allow_broadcasts(link, &local);
+        if (on_lan &&
+            !(has_room(links, error) && keep(links, lan_open(links->loop, link, &local, error))))
+            return false;
+        if (on_lan || link->kind->broadcasts)
+            first->bytes[ADDRESS_LINK_AT] = link->number;
+    }
+    return first->bytes[ADDRESS_LINK_AT] ||
+           fail_input(error, "a mesh needs broadcasts; listen on an IPv4 address, or on a radio "
+                             "as bridge:DEVICE");
+}
+
 /* ---- Sending ---- */
 
 void links_send(struct links *links, const struct zircon_address *to, const uint8_t *datagram,
@@ -335,6 +361,17 @@ void links_send(struct links *links, const struct zircon_address *to, const uint
 int64_t links_deadline(const struct links *links, int64_t deadline)
 {
     return links->radios_due < deadline ? links->radios_due : deadline;
+}
+
+void links_broadcast(struct links *links, const uint8_t *datagram, size_t size)
+{
+    for (size_t i = 0; i < links->count; i++) {
+        struct link *link = links->all[i];
+        struct zircon_address addresses[MAX_BROADCASTS];
+        size_t count = link->kind->broadcasts ? link->kind->broadcasts(link, addresses) : 0;
+        for (size_t at = 0; at < count; at++)
+            links_send(links, &addresses[at], datagram, size);
+    }
 }
 
 void links_flush(struct links *links)

@@ -1,6 +1,7 @@
 /*
  * A daemon's links: UDP sockets and serial devices behind one kind of address. A place is
- * HOST:PORT or serial:DEVICE[:BAUD], and may end in settings of its own, as in ",mtu=51".
+ * HOST:PORT, serial:DEVICE[:BAUD], or bridge:DEVICE[:BAUD] for a radio on a serial line. It may
+ * end in settings of its own, as in ",mtu=51".
  * Datagrams are queued. Each link keeps their order, but on a radio readings go first.
  */
 #ifndef ZIRCON_LINK_LINK_H
@@ -97,6 +98,20 @@ const struct zircon_link *links_describe(const struct links *links,
 
 /* As radios_bounds(). */
 struct zircon_link links_bounds(const struct links *links);
+
+enum {
+    LINK_BROADCAST_PORT = 7464
+};
+
+/*
+ * Starts to hear the broadcasts on the local networks of each IPv4 socket. With no link yet, it
+ * first opens a socket on all of them. Fails if no socket or bridge can broadcast. `first`
+ * stands for the first that can, for links_describe().
+ */
+bool links_join_broadcasts(struct links *links, struct zircon_address *first, struct error *error);
+
+/* Sends to all neighbours: on those networks, and through each bridge. */
+void links_broadcast(struct links *links, const uint8_t *datagram, size_t size);
 
 /* Whether a slow link has enough queued that a sender who can wait should. */
 bool links_congested(const struct links *links);

@@ -11,6 +11,10 @@ enum {
     ADDRESS_PEER_AT = 2,
 };
 
+enum {
+    MAX_BROADCASTS = 32 /* local networks of one socket */
+};
+
 /* Told of a datagram that could not reach `to`. `cause` is an errno value. */
 typedef void link_failure(void *context, const struct zircon_address *to, int cause);
 
@@ -30,6 +34,8 @@ struct link_kind {
     void (*flush)(struct link *link);
     uint64_t (*overflowed)(const struct link *link); /* optional */
     void (*close)(struct link *link);
+    /* Optional: gives the addresses that reach all of its neighbours, and returns how many. */
+    size_t (*broadcasts)(struct link *link, struct zircon_address addresses[MAX_BROADCASTS]);
 };
 
 struct link *udp_open(struct loop *loop, const struct link_options *options, union endpoint local,
@@ -43,7 +49,18 @@ void udp_report_failures(struct link *link, link_failure *failed);
 bool udp_name(const struct link *link, const struct zircon_address *address,
               char name[ENDPOINT_NAME_SIZE]);
 
-/* `place` is DEVICE[:BAUD]. */
+/* Lets a socket broadcast, and says where it listens. False if `link` is no socket with IPv4. */
+bool udp_allow_broadcasts(struct link *link, struct sockaddr_in *local);
+/* For such a socket: the address of an IPv4 peer. */
+struct zircon_address udp_address_v4(const struct link *link, const struct sockaddr_in *peer);
+
+/* Hears the broadcasts on the networks of such a socket, as if they had come to it. */
+struct link *lan_open(struct loop *loop, const struct link *socket_link,
+                      const struct sockaddr_in *local, struct error *error);
+
+/* `place` is serial:DEVICE[:BAUD] or bridge:DEVICE[:BAUD]. */
+bool serial_is_place(const char *place);
+bool serial_is_bridge(const char *place);
 bool serial_check(const char *place, struct error *error);
 struct link *serial_open(struct loop *loop, const struct link_options *options, const char *place,
                          struct error *error);

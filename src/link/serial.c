@@ -1,4 +1,8 @@
-/* A serial device that carries SLIP frames: 8 data bits, no parity, no flow control. */
+/*
+ * A serial device that carries SLIP frames: 8 data bits, no parity, no flow control. At the far end
+ * is one node, or a bridge to a radio. A bridge's frames begin with a neighbour's address: one byte
+ * for its size, and then its bytes. A size of 0 sends to all.
+ */
 #include "link/link_kind.h"
 
 #include "base/clock.h"
@@ -20,23 +24,28 @@ enum {
     DEFAULT_BAUD = 115200,
     BITS_PER_BYTE = 10,
     REOPEN_US = 250000,
+    MAX_RADIO_ADDRESS = 16,
 };
+
+static const char serial_prefix[] = "serial:", bridge_prefix[] = "bridge:";
+_Static_assert(sizeof serial_prefix == sizeof bridge_prefix, "one offset skips either");
 
 struct serial_line {
     char path[PATH_MAX];
     unsigned long baud;
     speed_t speed;
+    bool bridge;
 };
 
 struct serial {
     struct link link;
     struct serial_line line;
-    char name[sizeof "serial:" + PATH_MAX];
+    char name[sizeof serial_prefix + PATH_MAX];
     struct event_base *base;
     int fd; /* -1 while unplugged */
     struct event *readable, *writable, *reopen;
     struct zircon_slip slip;
-    uint8_t frame[ZIRCON_MAX_DATAGRAM];
+    uint8_t frame[1 + MAX_RADIO_ADDRESS + ZIRCON_MAX_DATAGRAM];
     struct buffer out;
 };
 
@@ -59,8 +68,21 @@ static bool find_speed(struct serial_line *line)
     return false;
 }
 
+bool serial_is_bridge(const char *place)
+{
+    return strncmp(place, bridge_prefix, sizeof bridge_prefix - 1) == 0;
+}
+
+bool serial_is_place(const char *place)
+{
+    return strncmp(place, serial_prefix, sizeof serial_prefix - 1) == 0 || serial_is_bridge(place);
+}
+
 static bool parse(struct serial_line *line, const char *place, struct error *error)
 {
+    line->bridge = serial_is_bridge(place);
+    place += sizeof serial_prefix - 1;
+
     /* The names in /dev/serial/by-path have colons of their own. */
     const char *colon = strrchr(place, ':');
     bool has_baud = colon && colon[1] && !colon[1 + strspn(colon + 1, "0123456789")];
@@ -157,7 +179,6 @@ static void put_byte(void *context, uint8_t byte)
 static void serial_send(struct link *link, const struct zircon_address *to, const uint8_t *datagram,
                         size_t size)
 {
-    (void)to;
     struct serial *serial = (struct serial *)link;
     /* A second of the line's time: a longer queue would only bring resends. */
     size_t limit = serial->line.baud / BITS_PER_BYTE;
@@ -167,8 +188,33 @@ static void serial_send(struct link *link, const struct zircon_address *to, cons
         link->counters.unsent++;
         return;
     }
-    zircon_slip_write(datagram, size, put_byte, &serial->out);
+    uint8_t frame[sizeof serial->frame];
+    size_t head = serial->line.bridge ? 1U + to->bytes[ADDRESS_PEER_AT] : 0;
+    memcpy(frame, to->bytes + ADDRESS_PEER_AT, head);
+    memcpy(frame + head, datagram, size);
+    zircon_slip_write(frame, head + size, put_byte, &serial->out);
     link->counters.sent++;
+}
+
+static size_t bridge_broadcasts(struct link *link, struct zircon_address addresses[MAX_BROADCASTS])
+{
+    addresses[0] = (struct zircon_address){{link->number}};
+    return 1;
+}
+
+static void take_frame(struct serial *serial, size_t size, int64_t now)
+{
+    size_t head = serial->line.bridge ? 1U + serial->frame[0] : 0;
+    bool names_sender = head > 1 && head <= 1 + MAX_RADIO_ADDRESS;
+    if ((head && !names_sender) || size <= head || size - head > ZIRCON_MAX_DATAGRAM) {
+        serial->link.counters.garbled++;
+        return;
+    }
+    struct zircon_address from = {{serial->link.number}};
+    memcpy(from.bytes + ADDRESS_PEER_AT, serial->frame, head);
+    const struct link_options *options = serial->link.options;
+    serial->link.counters.received++;
+    options->receive(options->context, serial->frame + head, size - head, &from, now);
 }
 
 static void on_writable(evutil_socket_t fd, short what, void *context)
@@ -186,15 +232,11 @@ static void on_readable(evutil_socket_t fd, short what, void *context)
     if (count == 0 || (count < 0 && !is_passing(errno)))
         unplugged(serial);
 
-    const struct link_options *options = serial->link.options;
-    const struct zircon_address from = {{serial->link.number}};
     int64_t now = steady_ms();
     for (ssize_t i = 0; i < count; i++) {
         size_t size = zircon_slip_read(&serial->slip, bytes[i]);
-        if (size) {
-            serial->link.counters.received++;
-            options->receive(options->context, serial->frame, size, &from, now);
-        }
+        if (size)
+            take_frame(serial, size, now);
     }
     serial->link.counters.garbled += serial->slip.dropped;
     serial->slip.dropped = 0;
@@ -243,12 +285,16 @@ static void serial_close(struct link *link)
 }
 
 static const struct link_kind serial_kind = {serial_send, serial_flush, NULL, serial_close};
+static const struct link_kind bridge_kind = {serial_send, serial_flush, NULL, serial_close,
+                                             bridge_broadcasts};
 
 struct link *serial_open(struct loop *loop, const struct link_options *options, const char *place,
                          struct error *error)
 {
     struct serial *serial = allocate(1, sizeof *serial);
-    serial->link = (struct link){.kind = &serial_kind, .options = options, .name = serial->name};
+    serial->link = (struct link){.kind = serial_is_bridge(place) ? &bridge_kind : &serial_kind,
+                                 .options = options,
+                                 .name = serial->name};
     serial->base = loop_base(loop);
     serial->fd = -1;
     serial->reopen = evtimer_new(serial->base, on_reopen, serial);
@@ -256,6 +302,7 @@ struct link *serial_open(struct loop *loop, const struct link_options *options, 
         serial_close(&serial->link);
         return NULL;
     }
-    (void)snprintf(serial->name, sizeof serial->name, "serial:%s", serial->line.path);
+    (void)snprintf(serial->name, sizeof serial->name, "%s%s",
+                   serial->line.bridge ? bridge_prefix : serial_prefix, serial->line.path);
     return &serial->link;
 }

@@ -453,3 +453,28 @@ bool udp_address(const struct link *link, const union endpoint *remote,
            (endpoint_is_wildcard(local) ||
             (endpoint_is_loopback(local) && endpoint_is_loopback(remote)));
 }
+
+bool udp_allow_broadcasts(struct link *link, struct sockaddr_in *local)
+{
+    if (link->kind != &udp_kind)
+        return false;
+    const struct udp *udp = (const struct udp *)link;
+    if (udp->local.any.sa_family == AF_INET)
+        *local = udp->local.v4;
+    else if (endpoint_is_wildcard(&udp->local))
+        *local = (struct sockaddr_in){.sin_family = AF_INET, .sin_port = udp->local.v6.sin6_port};
+    else
+        return false;
+    return set_option(udp->fd, SOL_SOCKET, SO_BROADCAST, 1);
+}
+
+struct zircon_address udp_address_v4(const struct link *link, const struct sockaddr_in *peer)
+{
+    union endpoint endpoint = {.v4 = *peer};
+    if (((const struct udp *)link)->local.any.sa_family == AF_INET6) {
+        endpoint.v6 = (struct sockaddr_in6){.sin6_family = AF_INET6, .sin6_port = peer->sin_port};
+        endpoint.v6.sin6_addr.s6_addr16[5] = UINT16_MAX;
+        endpoint.v6.sin6_addr.s6_addr32[3] = peer->sin_addr.s_addr;
+    }
+    return pack(link, &endpoint);
+}

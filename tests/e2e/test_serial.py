@@ -119,6 +119,21 @@ def test_a_source_reaches_a_relay_over_a_serial_line(net, radios):
     assert data_of(gateway.wait_readings(100)) == numbered(100)
 
 
+def test_a_bridge_names_the_sender_and_is_told_whom_to_answer(net, link, dongle):
+    packet = stamped(net, link, ["21.5"])[0]
+    device = dongle()
+    place = f"bridge:{device.path}"
+    gateway = net.gateway("--listen", place)
+    gateway.wait_stderr(f"listening on {place}")
+    bad_frames = [b"\x00" + packet, b"\x11" + bytes(17) + packet, b"\x02ab"]
+    junk = b"\x03abc" + bytes(40)
+    os.write(device.radio, b"".join(map(slip, [*bad_frames, junk, b"\x02cd" + packet])))
+    assert data_of(gateway.wait_readings()) == ["21.5"]
+    gateway.until(lambda: select.select([device.radio], [], [], 0)[0], "an answer")
+    assert os.read(device.radio, 100).startswith(slip(b"\x03abc\xffZC\x01"))  # a nudge
+    assert "--listen" in net.send("s1", place, [], status=2).stderr
+
+
 def test_bad_devices_are_refused_with_advice(net, dongle, tmp_path):
     device = dongle()
     net.gateway("--listen", device.place)
