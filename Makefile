@@ -16,6 +16,7 @@ need = scripts/packages
 configure = cmake -S . -B $(1) --log-level=WARNING -DZIRCON_WERROR=$(WERROR) $(2) >/dev/null
 build = MAKEFLAGS=-s cmake --build $(1) --parallel $(JOBS) --target $(2)
 pytest = ZIRCON=$(1)/zircon $(PYTHON) -B -m pytest -q -n $(JOBS) --dist loadfile -m '$(2)' $(ARGS)
+on_postgres = $(patsubst %,tests/e2e/test_%.py,mqtt http paper)
 
 release = -DZIRCON_RELEASE=ON
 asan = -DZIRCON_TESTS=ON -DZIRCON_MEASURE=ON -DZIRCON_SANITIZE=address,undefined
@@ -50,9 +51,10 @@ test-threads: ## the tests marked `threads`, under ThreadSanitizer
 	@$(call build,build/tsan,zircon)
 	@setarch -R env $(call pytest,build/tsan,threads and not release)
 
-test-release: all ## the tests marked `release`: large inputs, firmware, packages
+test-release: all ## the tests marked `release`: large inputs, firmware, packages; some on PostgreSQL
 	@$(need) test
 	@$(call pytest,build,release)
+	@$(call pytest,build,not release) --postgres $(on_postgres) || [ $$? = 5 ] # none selected
 
 lint: ## formatters, linters and type checkers; ARGS names files
 	@$(need) lint

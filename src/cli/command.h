@@ -10,7 +10,8 @@
 enum {
     EXIT_DONE = 0,
     EXIT_NO = 1,
-    EXIT_USAGE = 2
+    EXIT_USAGE = 2,
+    EXIT_HALTED = 3 /* a gateway that waits for the operator, and is not to be restarted */
 };
 
 /* What each kind stores at its offset. */

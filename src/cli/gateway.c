@@ -80,9 +80,10 @@ static int run(const void *given, const struct text_list *operands)
     struct error error;
     if (!network_open(&network, operands->items[0], settings->db, NETWORK_SECRETS, &error))
         return report(&error);
-    bool ok = gateway_run(&network, &gateway, &error);
+    enum gateway_end end = gateway_run(&network, &gateway, &error);
     network_close(&network);
-    return ok ? EXIT_DONE : report(&error);
+    int status = end == GATEWAY_STOPPED ? EXIT_DONE : report(&error);
+    return end == GATEWAY_HALTED ? EXIT_HALTED : status;
 }
 
 const struct command gateway_command = {
@@ -93,7 +94,9 @@ const struct command gateway_command = {
     .summary = "verify readings, store them, and print them with their paths",
     .description =
         "Runs until SIGINT or SIGTERM. A reading or an alert is printed, published and confirmed "
-        "only once it is on disk. Enrolments, revocations and key changes need no restart.",
+        "only once it is on disk. Enrolments, revocations and key changes need no restart.\n\n"
+        "If its log goes back it exits with 3, and does so at each start until DIR/halted is "
+        "removed.",
     .example = "zircon gateway net --listen :7000\n"
                "zircon gateway net --listen :7000 --http 127.0.0.1:8080 --mqtt mqtt://127.0.0.1",
     .options = options,

@@ -7,6 +7,7 @@
 #include "base/clock.h"
 #include "daemon/printer.h"
 #include "daemon/storage.h"
+#include "directory/halt.h"
 
 #include <errno.h>
 #include <string.h>
@@ -274,9 +275,11 @@ static void release(struct daemon *daemon)
     loop_free(daemon->loop);
 }
 
-bool gateway_run(const struct network *network, const struct gateway_settings *settings,
-                 struct error *error)
+enum gateway_end gateway_run(const struct network *network, const struct gateway_settings *settings,
+                             struct error *error)
 {
+    if (!halt_check(network, error))
+        return GATEWAY_HALTED;
     struct daemon daemon = {0};
     bool ok = start(&daemon, network, settings, error);
     if (ok) {
@@ -287,6 +290,11 @@ bool gateway_run(const struct network *network, const struct gateway_settings *s
         serve(&daemon);
         ok = finish(&daemon, error);
     }
+    bool halted = daemon.stored.state == STORAGE_REFUSED && daemon.batch->went_back;
+    if (halted)
+        halt_record(network, error);
     release(&daemon);
-    return ok;
+    if (halted)
+        return GATEWAY_HALTED;
+    return ok ? GATEWAY_STOPPED : GATEWAY_FAILED;
 }

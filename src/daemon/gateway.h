@@ -13,8 +13,14 @@ struct gateway_settings {
     bool json, quiet;
 };
 
+enum gateway_end {
+    GATEWAY_STOPPED, /* by a signal, with everything stored */
+    GATEWAY_FAILED,
+    GATEWAY_HALTED, /* its log went back, now or earlier; see directory/halt.h */
+};
+
 /* Runs until a signal comes, or the ledger refuses this gateway. */
-bool gateway_run(const struct network *network, const struct gateway_settings *settings,
-                 struct error *error);
+enum gateway_end gateway_run(const struct network *network, const struct gateway_settings *settings,
+                             struct error *error);
 
 #endif

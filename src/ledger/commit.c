@@ -150,12 +150,12 @@ static bool add_news(void *context, const struct entry *entry, struct bytes leaf
 static bool fetch_news(struct ledger *ledger, const struct head *head, struct ledger_batch *batch,
                        struct error *error)
 {
-    batch->refused = batch->known > head->tree.size || batch->known < head->pruned;
-    if (batch->known > head->tree.size)
+    batch->went_back = batch->known > head->tree.size;
+    batch->refused = batch->went_back || batch->known < head->pruned;
+    if (batch->went_back)
         return fail(error,
                     "the ledger %s went back from %" PRIu64 " entries to %" PRIu64
-                    ": it was restored, or a standby that lagged took over; find out which, and "
-                    "start again",
+                    ": it was restored, or a standby that lagged took over; find out which",
                     ledger->store->name, batch->known, head->tree.size);
     if (batch->known < head->pruned)
         return fail(error, "the ledger %s was pruned past what this gateway has read; start again",
@@ -182,7 +182,7 @@ bool ledger_commit(struct ledger *ledger, struct ledger_batch *batch, struct err
 {
     entry_list_clear(&batch->news);
     blob_list_clear(&batch->their_records);
-    batch->refused = false;
+    batch->refused = batch->went_back = false;
 
     struct head head;
     bool idle = !batch->entries.count && !batch->records.count && !batch->pages.count &&
@@ -218,6 +218,7 @@ bool ledger_update(struct ledger *ledger, ledger_decider *decide, void *context,
 {
     struct head head;
     bool refused;
+    ledger->store->lengthy = true;
     if (!write_begin(ledger, &head, &refused, error))
         return false;
     struct entry_list entries = {0};

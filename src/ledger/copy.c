@@ -51,6 +51,7 @@ bool ledger_copy(struct ledger *ledger, const char *location, bool move, struct 
     struct store *store = ledger->store;
     struct head head;
     bool refused;
+    store->lengthy = move;
     if (move ? !write_begin(ledger, &head, &refused, error) : !store_begin(store, false, error))
         return false;
     bool ok = head_load(ledger, &head, error) && copy_to(ledger, head, location, audit, error);

@@ -136,7 +136,8 @@ struct ledger_batch {
     struct entry_list news;         /* what others appended from `known` on; see below */
     struct blob_list their_records; /* what other gateways stored since this handle last looked */
     uint64_t size;                  /* of the log, afterwards */
-    bool refused; /* it failed for good: this gateway is revoked, or the log moved or went back */
+    bool refused;   /* it failed for good: this gateway is revoked, or the log moved or went back */
+    bool went_back; /* that was the cause */
 };
 
 /*

@@ -1,6 +1,8 @@
 /* Writes wait in memory, and go to the server a table at a time, as arrays. */
 #include "ledger/postgres.h"
 
+#include "base/clock.h"
+
 #include <endian.h>
 #include <libpq-fe.h>
 #include <stdlib.h>
@@ -8,9 +10,41 @@
 enum {
     BYTEA_OID = 17,
     INT8_OID = 20,
-    FLUSH_SIZE = 4 << 20,
+    FLUSH_SIZE = 1 << 20,
     MAX_PARAMETERS = 4,
+    LOCK_WAIT_MS = 30000,
+    HOLD_MS = 8000, /* the longest that the lock's holder may keep the server waiting */
 };
+
+#define HOLD "'8s'"
+
+/* Only for a connection that is ours alone: behind a pooler, other clients would inherit it. */
+static const char own_session[] =
+    "SET tcp_keepalives_idle = 5; SET tcp_keepalives_interval = 2; SET tcp_keepalives_count = 3;"
+    "SET tcp_user_timeout = 15000;"
+    "SET plan_cache_mode = force_generic_plan; SET enable_seqscan = off; SET jit = off";
+
+/* No commit is asynchronous. The short wait for the lock leaves time to look at its holder. */
+#define BEGIN_WRITING                                                                              \
+    "BEGIN ISOLATION LEVEL READ COMMITTED;"                                                        \
+    "SET LOCAL client_min_messages = warning; SET LOCAL lock_timeout = '3s';"                      \
+    "SELECT set_config('synchronous_commit', 'on', true)"                                          \
+    " WHERE current_setting('synchronous_commit') <> 'remote_apply';"
+#define TAKE_LOCK "SELECT FROM zircon.format FOR UPDATE; SET LOCAL lock_timeout = '30s'"
+
+/* The server ends a holder that has frozen or been cut off between two statements. */
+static const char begin_brief[] =
+    BEGIN_WRITING "SET LOCAL idle_in_transaction_session_timeout = " HOLD ";" TAKE_LOCK;
+static const char begin_lengthy[] =
+    BEGIN_WRITING "SET LOCAL application_name = 'zircon, lengthy';" TAKE_LOCK;
+
+/* It has no timer for one that stops halfway through a statement or its answer. A waiter ends that.
+ */
+static const char end_stalled_holder[] =
+    "SELECT pg_terminate_backend(pid) FROM pg_stat_activity"
+    " WHERE backend_xid = (SELECT xmax FROM zircon.format)"
+    " AND application_name = current_setting('application_name')"
+    " AND wait_event_type = 'Client' AND state_change < now() - interval " HOLD;
 
 enum verb {
     VERB_GET,
@@ -23,8 +57,11 @@ struct postgres {
     struct store store;
     PGconn *connection;
     enum store_access access;
+    bool pooled; /* each transaction may get another session of the server */
     bool in_transaction;
-    bool warned, vacant;
+    int64_t locked_ms; /* when this transaction took the lock; 0 if it has none */
+    bool overran;      /* the latest one to hold it was ended for taking too long */
+    bool warned, vacant, lock_busy;
     bool prepared[TABLES][VERBS];
     struct rows puts[TABLES];
 };
@@ -59,11 +96,14 @@ static PGresult *vet(struct postgres *p, PGresult *result, struct error *error)
     const char *message = PQresultErrorField(result, PG_DIAG_MESSAGE_PRIMARY);
     state = state ? state : "";
     p->vacant = strcmp(state, "42P01") == 0;
+    p->lock_busy = strcmp(state, "55P03") == 0;
     if (strcmp(state, "53100") == 0)
         error_set(error, false, "cannot write the ledger %s: the server's disk is full",
                   p->store.name);
     else if (strcmp(state, "42P06") == 0)
         error_set(error, true, "%s holds a ledger already; use another database", p->store.name);
+    else if (p->lock_busy)
+        error_set(error, false, "another program keeps the ledger %s locked", p->store.name);
     else if (p->vacant)
         error_set(error, true, "%s holds no ledger; `zircon migrate` moves one there",
                   p->store.name);
@@ -108,6 +148,18 @@ static bool check_format(struct postgres *p, struct error *error)
     return ok;
 }
 
+/* A pooler such as PgBouncer greets its clients with a process id of its own making. */
+static bool set_up_session(struct postgres *p, struct error *error)
+{
+    PGresult *result = vet(p, PQexec(p->connection, "SELECT pg_backend_pid()"), error);
+    if (!result)
+        return false;
+    p->pooled = !PQntuples(result) ||
+                strtol(PQgetvalue(result, 0, 0), NULL, 10) != PQbackendPID(p->connection);
+    PQclear(result);
+    return p->pooled || run(p, own_session, error);
+}
+
 static bool connect_to_server(struct postgres *p, struct error *error)
 {
     /* What the URL says overrides the defaults before it. */
@@ -133,7 +185,7 @@ static bool connect_to_server(struct postgres *p, struct error *error)
         return fail_with(p, PQerrorMessage(p->connection), error);
     PQsetNoticeReceiver(p->connection, note_warning, p);
 
-    if (run(p, postgres_session, error) && (p->access == STORE_CREATE || check_format(p, error)))
+    if (set_up_session(p, error) && (p->access == STORE_CREATE || check_format(p, error)))
         return true;
     PQfinish(p->connection);
     p->connection = NULL;
@@ -146,8 +198,7 @@ static bool reconnected(struct postgres *p, struct error *error)
     return !p->in_transaction && !is_connected(p) && connect_to_server(p, error);
 }
 
-static bool prepare(struct postgres *p, enum table table, enum verb verb, const char *name,
-                    struct error *error)
+static void add_statement(struct buffer *sql, enum table table, enum verb verb)
 {
     static const char *const around_table[VERBS][2] = {
         {"SELECT key, stamp, value FROM",
@@ -160,11 +211,17 @@ static bool prepare(struct postgres *p, enum table table, enum verb verb, const 
          "WHERE excluded.stamp >= stored.stamp"},
         {"DELETE FROM", "WHERE key BETWEEN $1 AND $2"},
     };
+    buffer_printf(sql, "%s zircon.%s AS stored %s", around_table[verb][0], table_name(table),
+                  around_table[verb][1]);
+}
+
+static bool prepare(struct postgres *p, enum table table, enum verb verb, const char *name,
+                    struct error *error)
+{
     if (p->prepared[table][verb])
         return true;
     struct buffer sql = {0};
-    buffer_printf(&sql, "%s zircon.%s AS stored %s", around_table[verb][0], table_name(table),
-                  around_table[verb][1]);
+    add_statement(&sql, table, verb);
     bool ok = succeeded(vet(p, PQprepare(p->connection, name, (char *)sql.bytes, 0, NULL), error));
     p->prepared[table][verb] = ok;
     buffer_free(&sql);
@@ -182,6 +239,14 @@ static PGresult *execute(struct postgres *p, enum table table, enum verb verb,
     for (int i = 0; i < count; i++) {
         values[i] = (const char *)parameters[i].at;
         sizes[i] = (int)parameters[i].size;
+    }
+    if (p->pooled) {
+        struct buffer sql = {0};
+        add_statement(&sql, table, verb);
+        PGresult *result =
+            PQexecParams(p->connection, (char *)sql.bytes, count, NULL, values, sizes, formats, 1);
+        buffer_free(&sql);
+        return vet(p, result, error);
     }
     if (!prepare(p, table, verb, name, error))
         return NULL;
@@ -296,19 +361,37 @@ static void rollback(struct store *store)
         p->puts[table].bytes.size = p->puts[table].count = 0;
     if (is_connected(p) && PQtransactionStatus(p->connection) != PQTRANS_IDLE)
         PQclear(PQexec(p->connection, "ROLLBACK"));
+    if (p->locked_ms)
+        p->overran = !is_connected(p) && steady_ms() - p->locked_ms >= HOLD_MS;
+    p->locked_ms = 0;
     p->in_transaction = false;
+}
+
+static bool begin_with(struct postgres *p, const char *sql, struct error *error)
+{
+    p->in_transaction = run(p, sql, error) || (reconnected(p, error) && run(p, sql, error));
+    if (!p->in_transaction)
+        rollback(&p->store);
+    return p->in_transaction;
 }
 
 static bool begin(struct store *store, bool write, struct error *error)
 {
     struct postgres *p = (struct postgres *)store;
-    const char *sql =
-        write ? "BEGIN ISOLATION LEVEL READ COMMITTED; SELECT FROM zircon.format FOR UPDATE"
-              : "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY";
-    p->in_transaction = run(p, sql, error) || (reconnected(p, error) && run(p, sql, error));
-    if (!p->in_transaction)
-        rollback(store);
-    return p->in_transaction;
+    if (!write)
+        return begin_with(p, "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY", error);
+
+    /* A large commit over a slow link would otherwise be ended at every attempt. */
+    const char *sql = store->lengthy || p->overran ? begin_lengthy : begin_brief;
+    store->lengthy = false;
+    int64_t deadline = steady_ms() + LOCK_WAIT_MS;
+    while (!begin_with(p, sql, error)) {
+        if (!p->lock_busy || steady_ms() > deadline)
+            return false;
+        PQclear(PQexec(p->connection, end_stalled_holder));
+    }
+    p->locked_ms = steady_ms();
+    return true;
 }
 
 static bool commit(struct store *store, struct error *error)
@@ -389,7 +472,7 @@ static bool create(struct postgres *p, struct error *error)
     struct buffer sql = {0};
     postgres_schema(&sql);
     p->in_transaction = true;
-    bool ok = run(p, "BEGIN", error) && run(p, (char *)sql.bytes, error);
+    bool ok = run(p, BEGIN_WRITING, error) && run(p, (char *)sql.bytes, error);
     buffer_free(&sql);
     return ok;
 }

@@ -4,9 +4,6 @@
 
 #include "ledger/store.h"
 
-/* For each new connection. */
-extern const char postgres_session[];
-
 /* Adds the statements that make the tables, and the views for SQL users. */
 void postgres_schema(struct buffer *sql);
 

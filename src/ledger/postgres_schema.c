@@ -6,14 +6,6 @@
 #include "ledger/entry.h"
 #include "ledger/postgres.h"
 
-/* A gateway that vanishes holding the lock is noticed in seconds, and no commit is asynchronous. */
-const char postgres_session[] =
-    "SET tcp_keepalives_idle = 5; SET tcp_keepalives_interval = 2; SET tcp_keepalives_count = 3;"
-    "SET lock_timeout = '30s'; SET client_min_messages = warning;"
-    "SET plan_cache_mode = force_generic_plan; SET enable_seqscan = off; SET jit = off;"
-    "SELECT set_config('synchronous_commit', 'on', false)"
-    " WHERE current_setting('synchronous_commit') <> 'remote_apply'";
-
 /* Each reads one field of `b` at offset `p`, and moves `p` past it. */
 static const char readers[] =
     "CREATE FUNCTION zircon.number(b bytea, INOUT p int, OUT n int8)\n"

@@ -13,6 +13,7 @@ enum {
     APPLICATION_ID = 0x5A49524C, /* "ZIRL" */
     PAGE_BYTES = 8192,
     LOCK_WAIT_MS = 30000,
+    CHECKPOINT_PAGES = 1000,  /* SQLite's own choice */
     CHECKED_BYTES = 32 << 20, /* a writer checks the whole structure of a file up to this size */
 };
 
@@ -25,13 +26,32 @@ enum verb {
     VERBS
 };
 
+/* Enough to tell that a file has come, gone or changed. All zeros if there is none. */
+struct file_stamp {
+    int64_t inode, size, seconds, nanoseconds;
+};
+
+struct file_stamps {
+    struct file_stamp database, wal, wal_index;
+};
+
 struct sqlite {
     struct store store;
     sqlite3 *db;
     sqlite3_stmt *statements[TABLES][VERBS];
     int64_t waiting_since;
     bool unfinished; /* created, but not yet committed */
+
+    /* A writer's. */
+    sqlite3 *guard; /* a second connection, which holds the write lock through a checkpoint */
+    int wal_pages;
+
+    /* A reader that could not join the locking sees the files as they were when it opened them. */
+    bool unlocked, in_transaction;
+    struct file_stamps opened;
 };
+
+static bool connect_reader(struct sqlite *s, int64_t *id, struct error *error);
 
 static bool explain(struct sqlite *s, struct error *error)
 {
@@ -99,10 +119,9 @@ static bool finish(struct sqlite *s, sqlite3_stmt *statement, int status, struct
     return ok;
 }
 
-static bool get(struct store *store, const struct range *range, size_t limit, struct rows *rows,
-                struct error *error)
+static bool select_rows(struct sqlite *s, const struct range *range, size_t limit,
+                        struct rows *rows, struct error *error)
 {
-    struct sqlite *s = (struct sqlite *)store;
     sqlite3_stmt *statement = prepare(s, range->table, VERB_GET, range->first, range->last, error);
     if (!statement)
         return false;
@@ -117,6 +136,61 @@ static bool get(struct store *store, const struct range *range, size_t limit, st
         rows_add(rows, &row);
     }
     return finish(s, statement, status, error);
+}
+
+static struct file_stamp stamp_of(const struct sqlite *s, const char *suffix)
+{
+    struct buffer path = {0};
+    struct stat file;
+    buffer_printf(&path, "%s%s", s->store.name, suffix);
+    bool found = stat((char *)path.bytes, &file) == 0;
+    buffer_free(&path);
+    if (!found)
+        return (struct file_stamp){0};
+    return (struct file_stamp){(int64_t)file.st_ino, file.st_size, file.st_mtim.tv_sec,
+                               file.st_mtim.tv_nsec};
+}
+
+static struct file_stamps stamps_of(const struct sqlite *s)
+{
+    return (struct file_stamps){stamp_of(s, ""), stamp_of(s, "-wal"), stamp_of(s, "-shm")};
+}
+
+/* Once a writer has been there, an unlocked reader opens the files again. */
+static bool keep_up(struct sqlite *s, struct error *error)
+{
+    if (!s->unlocked || s->in_transaction)
+        return true;
+    struct file_stamps now = stamps_of(s);
+    int64_t id = 0;
+    return memcmp(&now, &s->opened, sizeof now) == 0 || connect_reader(s, &id, error);
+}
+
+/* Whether a writer's checkpoint may have changed pages under an unlocked reader. */
+static bool was_disturbed(const struct sqlite *s)
+{
+    if (!s->unlocked)
+        return false;
+    struct file_stamp now = stamp_of(s, "");
+    return memcmp(&now, &s->opened.database, sizeof now) != 0;
+}
+
+static bool get(struct store *store, const struct range *range, size_t limit, struct rows *rows,
+                struct error *error)
+{
+    struct sqlite *s = (struct sqlite *)store;
+    size_t size = rows->bytes.size;
+    size_t count = rows->count;
+    while (keep_up(s, error)) {
+        bool ok = select_rows(s, range, limit, rows, error);
+        if (!was_disturbed(s))
+            return ok;
+        if (s->in_transaction)
+            return fail(error, "the ledger %s changed while it was read; try again", store->name);
+        rows->bytes.size = size;
+        rows->count = count;
+    }
+    return false;
 }
 
 static bool put(struct store *store, enum table table, const struct row *row, struct error *error)
@@ -141,13 +215,31 @@ static bool remove_rows(struct store *store, enum table table, uint64_t first, u
 
 static bool begin(struct store *store, bool write, struct error *error)
 {
-    return run((struct sqlite *)store, write ? "BEGIN IMMEDIATE" : "BEGIN", error);
+    struct sqlite *s = (struct sqlite *)store;
+    s->in_transaction = keep_up(s, error) && run(s, write ? "BEGIN IMMEDIATE" : "BEGIN", error);
+    return s->in_transaction;
 }
 
 static void rollback(struct store *store)
 {
+    struct sqlite *s = (struct sqlite *)store;
     /* It fails, harmlessly, where an error has rolled back already. */
-    sqlite3_exec(((struct sqlite *)store)->db, "ROLLBACK", NULL, NULL, NULL);
+    sqlite3_exec(s->db, "ROLLBACK", NULL, NULL, NULL);
+    s->in_transaction = false;
+}
+
+/*
+ * Before SQLite 3.51.3, a commit that restarts the WAL while another connection begins a checkpoint
+ * can lose pages: the "WAL-reset bug". So no checkpoint runs without the write lock. If that is
+ * taken, the next commit tries again. SQLite's FULL mode would lock too, but waits for readers.
+ */
+static void checkpoint(struct sqlite *s)
+{
+    if (sqlite3_exec(s->guard, "BEGIN IMMEDIATE", NULL, NULL, NULL) != SQLITE_OK)
+        return;
+    sqlite3_wal_checkpoint_v2(s->db, "main", SQLITE_CHECKPOINT_PASSIVE, NULL, NULL);
+    sqlite3_exec(s->guard, "ROLLBACK", NULL, NULL, NULL);
+    s->wal_pages = 0;
 }
 
 static bool commit(struct store *store, struct error *error)
@@ -157,7 +249,9 @@ static bool commit(struct store *store, struct error *error)
         rollback(store);
         return false;
     }
-    s->unfinished = false;
+    s->unfinished = s->in_transaction = false;
+    if (s->wal_pages >= CHECKPOINT_PAGES)
+        checkpoint(s);
     return true;
 }
 
@@ -171,8 +265,10 @@ static void disconnect(struct sqlite *s)
     for (size_t table = 0; table < TABLES; table++)
         for (size_t verb = 0; verb < VERBS; verb++)
             sqlite3_finalize(s->statements[table][verb]);
+    memset((void *)s->statements, 0, sizeof s->statements);
+    sqlite3_close(s->guard);
     sqlite3_close(s->db);
-    s->db = NULL;
+    s->db = s->guard = NULL;
 }
 
 static void close_store(struct store *store)
@@ -217,9 +313,23 @@ static bool connect_with(struct sqlite *s, int flags, const char *parameters, st
     return true;
 }
 
-/* Without secure_delete, pieces of pruned readings stay in reused pages. */
+static int note_wal_pages(void *context, sqlite3 *db, const char *schema, int pages)
+{
+    (void)db, (void)schema;
+    ((struct sqlite *)context)->wal_pages = pages;
+    return SQLITE_OK;
+}
+
 static bool configure_writer(struct sqlite *s, struct error *error)
 {
+    /* The hook takes the place of SQLite's own checkpoints, but for the one by the last to close.
+     */
+    sqlite3_wal_hook(s->db, note_wal_pages, s);
+    int status = sqlite3_open_v2(sqlite3_db_filename(s->db, "main"), &s->guard,
+                                 SQLITE_OPEN_READWRITE | SQLITE_OPEN_NOMUTEX, NULL);
+    if (status != SQLITE_OK)
+        return fail(error, "cannot use the ledger %s: %s", s->store.name, sqlite3_errstr(status));
+    /* Without secure_delete, pieces of pruned readings stay in reused pages. */
     return run(s,
                "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA secure_delete = ON;"
                "PRAGMA journal_size_limit = 33554432",
@@ -252,12 +362,7 @@ static bool create(struct sqlite *s, struct error *error)
 
 static bool has_wal(const struct sqlite *s)
 {
-    struct buffer path = {0};
-    struct stat status;
-    buffer_printf(&path, "%s-wal", s->store.name);
-    bool found = stat((char *)path.bytes, &status) == 0 && status.st_size > 0;
-    buffer_free(&path);
-    return found;
+    return stamp_of(s, "-wal").size > 0;
 }
 
 /*
@@ -277,25 +382,37 @@ static bool read_id(struct sqlite *s, int64_t *id, struct error *error)
     return ask(s, "PRAGMA application_id", id, error);
 }
 
-/* Reading a WAL database takes two more files beside it, which a read-only place cannot have. */
-static bool connect_reader(struct sqlite *s, int64_t *id, struct error *error)
+static bool may_write_beside(const struct sqlite *s)
 {
-    if (!connect_with(s, SQLITE_OPEN_READONLY, "", error))
-        return false;
-    if (read_id(s, id, error))
-        return true;
     struct buffer directory = {0};
     const char *slash = strrchr(s->store.name, '/');
     buffer_printf(&directory, "%.*s.", slash ? (int)(slash + 1 - s->store.name) : 0, s->store.name);
-    bool frozen = access((char *)directory.bytes, W_OK) != 0;
+    bool may = access((char *)directory.bytes, W_OK) == 0;
     buffer_free(&directory);
-    if (!frozen)
-        return false;
+    return may;
+}
 
+static bool connect_unlocked(struct sqlite *s, int64_t *id, struct error *error)
+{
     disconnect(s);
     return connect_with(s, SQLITE_OPEN_READONLY, has_wal(s) ? "?vfs=unix-none" : "?immutable=1",
                         error) &&
            run(s, "PRAGMA locking_mode = EXCLUSIVE", error) && read_id(s, id, error);
+}
+
+/* The locking takes two files beside the database, which are there only while a writer is. */
+static bool connect_reader(struct sqlite *s, int64_t *id, struct error *error)
+{
+    struct file_stamps before = stamps_of(s);
+    disconnect(s);
+    s->opened = (struct file_stamps){0};
+    bool locked = connect_with(s, SQLITE_OPEN_READONLY, "", error) && read_id(s, id, error);
+    if (!locked && (may_write_beside(s) || !connect_unlocked(s, id, error)))
+        return false;
+    s->unlocked = !locked;
+    s->opened = before;
+    /* A reader seldom wants a page twice, and filling a large cache costs more than a search. */
+    return run(s, "PRAGMA cache_size = 32", error);
 }
 
 static bool check_structure(struct sqlite *s, struct error *error)
@@ -348,10 +465,7 @@ static bool open_existing(struct sqlite *s, bool write, struct error *error)
     if (write && file.st_size <= CHECKED_BYTES && !check_structure(s, error))
         return false;
     sqlite3_db_config(s->db, SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, 0, NULL);
-    if (write)
-        return configure_writer(s, error) && sync_recovered(s, error);
-    /* A reader seldom wants a page twice, and filling a large cache costs more than a search. */
-    return run(s, "PRAGMA cache_size = 32", error);
+    return !write || (configure_writer(s, error) && sync_recovered(s, error));
 }
 
 struct store *sqlite_open(const char *path, enum store_access access, struct error *error)

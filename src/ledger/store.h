@@ -62,7 +62,8 @@ enum store_access {
 
 struct store {
     const struct store_driver *driver;
-    char *name; /* for messages */
+    char *name;   /* for messages */
+    bool lengthy; /* set before a writing transaction that may pause for seconds; for that one */
 };
 
 struct store_driver {

@@ -6,10 +6,11 @@
 #include <string.h>
 #include <sys/resource.h>
 #include <time.h>
+#include <unistd.h>
 
 enum {
     NICENESS = 10,
-    PATIENCE_S = 3,
+    PATIENCE_MS = 3000,
 };
 
 bool background_start(pthread_t *thread, void *(*run)(void *), void *context, struct error *error)
@@ -42,11 +43,10 @@ bool background_wait(pthread_cond_t *changed, pthread_mutex_t *lock, struct time
 
 bool background_join(pthread_t thread)
 {
-    struct timespec deadline;
-    clock_gettime(CLOCK_REALTIME, &deadline);
-    deadline.tv_sec += PATIENCE_S;
-    if (pthread_timedjoin_np(thread, NULL, &deadline) == 0)
-        return true;
+    /* pthread_timedjoin_np() goes by the wall clock, which can step. */
+    for (int64_t deadline = steady_ms() + PATIENCE_MS; steady_ms() < deadline; usleep(1000))
+        if (pthread_tryjoin_np(thread, NULL) == 0)
+            return true;
     pthread_detach(thread);
     return false;
 }

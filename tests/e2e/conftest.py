@@ -8,6 +8,18 @@ pytest.register_assert_rewrite("harness", "links", "traffic")
 
 import harness  # noqa: E402
 import links  # noqa: E402
+import postgres  # noqa: E402
+
+
+def pytest_addoption(parser):
+    parser.addoption("--postgres", action="store_true",
+                     help="keep the ledger of each test's network in PostgreSQL")
+
+
+@pytest.fixture(scope="session")
+def postgres_server():
+    with postgres.Server() as started:
+        yield started
 
 
 @pytest.fixture
@@ -24,9 +36,16 @@ def spawn(cleanup):
 
 
 @pytest.fixture
-def make_network(tmp_path, spawn):
+def make_network(tmp_path, request):
     """make_network(*init_options, name="net") runs `zircon init`."""
-    return lambda *options, name="net": harness.Network(tmp_path / name, spawn, *options)
+    server = request.config.getoption("postgres") and request.getfixturevalue("postgres_server")
+    spawn = request.getfixturevalue("spawn")
+
+    def make(*options, name="net"):
+        if server and "--db" not in options:
+            options += ("--db", postgres.url_of(server.new_database(), server))
+        return harness.Network(tmp_path / name, spawn, *options)
+    return make
 
 
 @pytest.fixture

@@ -1,5 +1,6 @@
 """Real PostgreSQL servers on loopback, each in a temporary directory."""
 
+import contextlib
 import glob
 import os
 import shutil
@@ -7,6 +8,7 @@ import signal
 import socket
 import subprocess
 import tempfile
+import threading
 import uuid
 from pathlib import Path
 
@@ -79,10 +81,13 @@ class Server:
         if self.process and self.process.running:
             self.process.stop(None, signal.SIGQUIT)
 
+    def psql(self, database="postgres", user="zircon"):
+        return [program("psql"), "-XAtq", "-h", "127.0.0.1", "-p", str(self.port), "-U", user, "-d",
+                database]
+
     def sql(self, statement, database="postgres", user="zircon"):
         result = subprocess.run(
-            [program("psql"), "-XAtq", "-h", "127.0.0.1", "-p", str(self.port), "-U", user, "-d",
-             database, "-c", statement], capture_output=True, encoding="utf-8",
+            [*self.psql(database, user), "-c", statement], capture_output=True, encoding="utf-8",
             env=os.environ | {"PGCLIENTENCODING": "UTF8", "PGTZ": "UTC"})
         assert result.returncode == 0, result.stderr
         return result.stdout.strip()
@@ -101,3 +106,49 @@ class Server:
 
     def promote(self):
         assert self.sql("SELECT pg_promote()") == "t"
+
+
+class Pooler:
+    """PgBouncer before a server, giving each transaction the next of its connections."""
+
+    def __init__(self, server, spawn):
+        self.port = free_port()
+        config = server.data / f"pgbouncer-{self.port}.ini"
+        config.write_text("\n".join([
+            "[databases]", f"* = host=127.0.0.1 port={server.port} user=zircon", "[pgbouncer]",
+            "listen_addr = 127.0.0.1", f"listen_port = {self.port}", "unix_socket_dir =",
+            "auth_type = any", "pool_mode = transaction", "server_round_robin = 1", ""]))
+        found = shutil.which("pgbouncer", path=os.environ["PATH"] + ":/usr/sbin")
+        spawn(found or pytest.skip("PgBouncer is not installed"), config,
+              **AS_OWNER).wait_stderr("process up")
+
+
+class Cable:
+    """Carries TCP to a server. Once a client has sent `cut_after`, all passes no more."""
+
+    def __init__(self, server):
+        self.server, self.cut_after, self.cut = server, None, threading.Event()
+        self.sockets = [socket.create_server(("127.0.0.1", 0))]
+        self.port = self.sockets[0].getsockname()[1]
+        threading.Thread(target=self._accept, daemon=True).start()
+
+    def close(self):
+        for end in self.sockets:
+            with end, contextlib.suppress(OSError):
+                end.shutdown(socket.SHUT_RDWR)
+
+    def _accept(self):
+        with contextlib.suppress(OSError):
+            while client := self.sockets[0].accept()[0]:
+                ends = client, socket.create_connection(("127.0.0.1", self.server.port))
+                self.sockets += ends
+                for way in ends, ends[::-1]:
+                    threading.Thread(target=self._carry, args=way, daemon=True).start()
+
+    def _carry(self, source, target):
+        with contextlib.suppress(OSError):
+            while (data := source.recv(65536)) and not self.cut.is_set():
+                if self.cut_after and self.cut_after in data:
+                    data = data[:data.index(self.cut_after) + len(self.cut_after)]
+                    self.cut.set()
+                target.sendall(data)

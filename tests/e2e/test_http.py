@@ -69,6 +69,8 @@ def test_a_revoked_relay_is_unhealthy(net):
 
 
 def test_a_gateway_is_unhealthy_while_it_cannot_store(net):
+    if not (net.dir / "ledger.db").exists():
+        pytest.skip("it locks SQLite's file")
     key = net.key("s1")
     gateway = net.gateway(*HTTP)
     site = Site(gateway)
