@@ -1,19 +1,21 @@
 #include "directory/enroll.h"
 #include "cli/ledger_command.h"
+#include "cli/value.h"
 #include "core/wire.h"
 
 #include <arpa/inet.h>
 #include <limits.h>
 #include <stdlib.h>
 #include <string.h>
+#include <strings.h>
 
-#define ROLE_NOT_GIVEN UINT_MAX
+#define NOT_GIVEN UINT_MAX
 
 struct enroll_arguments {
-    unsigned role;
+    unsigned role, on_demand;
     uint64_t count;
-    const char *address, *db;
-    bool one_way, replace, header, blob;
+    const char *address, *every, *db;
+    bool one_way, replace, header, blob, encrypt, no_encrypt;
 };
 
 static const struct option_spec options[] = {
@@ -23,9 +25,18 @@ static const struct option_spec options[] = {
      offsetof(struct enroll_arguments, count), 1, ZC_MAX_NODE},
     {"one-way", NULL, "for sources that cannot receive, and so never learn a new network key",
      OPTION_FLAG, offsetof(struct enroll_arguments, one_way)},
+    {"records", "always|on-demand", "when relays send their records (default: as set at `init`)",
+     OPTION_CHOICE, offsetof(struct enroll_arguments, on_demand)},
+    {"encrypt", NULL, "sources encrypt their readings (default: as set at `init`)", OPTION_FLAG,
+     offsetof(struct enroll_arguments, encrypt)},
+    {"no-encrypt", NULL, "they do not", OPTION_FLAG, offsetof(struct enroll_arguments, no_encrypt)},
+    {"every", "DURATION|never",
+     "how often to expect a reading, such as 15m; for an enrolled node it changes only this "
+     "(default: auto, which learns it)",
+     OPTION_TEXT, offsetof(struct enroll_arguments, every)},
     {"replace", NULL,
      "issue new keys to enrolled or revoked nodes, and end their old ones; they keep their role "
-     "unless one is given",
+     "and settings unless others are given",
      OPTION_FLAG, offsetof(struct enroll_arguments, replace)},
     {"header", NULL, "also write NAME.h, a C header with the identity for a device", OPTION_FLAG,
      offsetof(struct enroll_arguments, header)},
@@ -47,6 +58,41 @@ static bool parse_address(const char *text, uint32_t *address, struct error *err
     return true;
 }
 
+static bool parse_every(const char *text, uint32_t *every_ms, struct error *error)
+{
+    static const struct option_spec duration = {
+        .kind = OPTION_SECONDS, .min = 0.001, .max = 49 * 86400};
+    *every_ms = strcasecmp(text, "never") == 0 ? EVERY_NEVER : EVERY_UNSET;
+    if (*every_ms == EVERY_NEVER || strcasecmp(text, "auto") == 0)
+        return true;
+    return option_store(&duration, every_ms, text, error) ||
+           fail_input(
+               error,
+               "--every takes never, auto, or a time of up to 49d such as 30s, 15m or 2h, not '%s'",
+               text);
+}
+
+static bool parse_settings(const struct enroll_arguments *arguments, struct enrolment *enrolment,
+                           struct error *error)
+{
+    if (arguments->encrypt && arguments->no_encrypt)
+        return fail_input(error, "give --encrypt or --no-encrypt, not both");
+    if (arguments->encrypt || arguments->no_encrypt) {
+        enrolment->given |= GIVEN_ENCRYPT;
+        enrolment->settings.encrypts = arguments->encrypt;
+    }
+    if (arguments->on_demand != NOT_GIVEN) {
+        enrolment->given |= GIVEN_RECORDS;
+        enrolment->settings.on_demand = arguments->on_demand;
+    }
+    if (arguments->every) {
+        enrolment->given |= GIVEN_EVERY;
+        if (!parse_every(arguments->every, &enrolment->settings.every_ms, error))
+            return false;
+    }
+    return true;
+}
+
 /* STEM1 to STEM`count`. The names lie in `text`. */
 static const char **numbered_names(const char *stem, size_t count, struct buffer *text)
 {
@@ -59,17 +105,24 @@ static const char **numbered_names(const char *stem, size_t count, struct buffer
     return names;
 }
 
-static void announce(const struct enrolment *enrolment, const char *directory)
+static void announce(const struct enrolment *enrolment, size_t changed, const char *directory)
 {
     const char *again = enrolment->replace ? " again" : "";
     const char *first = enrolment->names[0];
+    size_t enrolled = enrolment->count - changed;
+    if (changed && enrolment->count == 1)
+        say("changed the settings of %s; its key stays the same", first);
+    else if (changed)
+        say("changed the settings of %zu of the nodes; their keys stay the same", changed);
+    if (!enrolled)
+        return;
     if (enrolment->role == ROLE_GATEWAY)
         say("enrolled; move %s/nodes/%s, a network directory with all secrets, to its gateway",
             directory, enrolment->count == 1 ? first : "NAME");
     else if (enrolment->count == 1)
         say("enrolled %s%s; its key is %s/nodes/%s.key", first, again, directory, first);
     else
-        say("enrolled %zu nodes%s; their keys are in %s/nodes", enrolment->count, again, directory);
+        say("enrolled %zu nodes%s; their keys are in %s/nodes", enrolled, again, directory);
     if (enrolment->replace)
         say("the old keys no longer work; any that were here are now in %s/replaced", directory);
 }
@@ -80,10 +133,10 @@ static int run(const void *given, const struct text_list *operands)
     struct enrolment enrolment = {
         .names = operands->items + 1,
         .count = operands->count - 1,
-        .role = settings->role == ROLE_NOT_GIVEN ? ROLE_SOURCE : (enum role)settings->role,
+        .role = settings->role == NOT_GIVEN ? ROLE_SOURCE : (enum role)settings->role,
         .one_way = settings->one_way,
         .replace = settings->replace,
-        .keep_role = settings->replace && settings->role == ROLE_NOT_GIVEN && !settings->one_way,
+        .keep_role = settings->role == NOT_GIVEN && !settings->one_way,
         .header = settings->header,
         .blob = settings->blob,
     };
@@ -94,6 +147,7 @@ static int run(const void *given, const struct text_list *operands)
         return EXIT_USAGE;
     }
     if (!parse_address(settings->address, &enrolment.address, &error) ||
+        !parse_settings(settings, &enrolment, &error) ||
         !network_open(&network, operands->items[0], settings->db, NETWORK_SECRETS, &error))
         return report(&error);
 
@@ -103,9 +157,10 @@ static int run(const void *given, const struct text_list *operands)
         enrolment.count = (size_t)settings->count;
         enrolment.names = numbered = numbered_names(operands->items[1], enrolment.count, &text);
     }
-    bool ok = network_enroll(&network, &enrolment, &error);
+    size_t changed = 0;
+    bool ok = network_enroll(&network, &enrolment, &changed, &error);
     if (ok)
-        announce(&enrolment, network.directory);
+        announce(&enrolment, changed, network.directory);
     free(numbered);
     buffer_free(&text);
     network_close(&network);
@@ -125,9 +180,10 @@ const struct command enroll_command = {
     .example = "zircon enroll net s1 s2\n"
                "zircon enroll net r1 --role relay\n"
                "zircon enroll net meter --count 10000\n"
+               "zircon enroll net s1 --every 15m\n"
                "zircon enroll net s1 --replace",
     .options = options,
     .settings_size = sizeof(struct enroll_arguments),
-    .defaults = &(const struct enroll_arguments){.role = ROLE_NOT_GIVEN},
+    .defaults = &(const struct enroll_arguments){.role = NOT_GIVEN, .on_demand = NOT_GIVEN},
     .run = run,
 };

@@ -7,7 +7,8 @@ enum profile {
 };
 
 struct init_arguments {
-    unsigned profile;
+    unsigned profile, on_demand;
+    bool encrypt;
     const char *db, *rotate_after;
 };
 
@@ -21,6 +22,13 @@ static const struct option_spec options[] = {
      "change the network key after a random number of watermarks within these bounds (default: "
      "bounds that grow with the network)",
      OPTION_TEXT, offsetof(struct init_arguments, rotate_after)},
+    {"records", "always|on-demand",
+     "when this network's relays send their records, unless `enroll` says otherwise (default: "
+     "always)",
+     OPTION_CHOICE, offsetof(struct init_arguments, on_demand)},
+    {"encrypt", NULL,
+     "this network's sources encrypt their readings, unless `enroll` says otherwise", OPTION_FLAG,
+     offsetof(struct init_arguments, encrypt)},
     {NULL},
 };
 
@@ -28,8 +36,14 @@ static int run(const void *given, const struct text_list *operands)
 {
     const struct init_arguments *settings = given;
     const char *directory = operands->items[0];
-    struct network network = {.paper = settings->profile == PAPER};
+    struct network network = {.paper = settings->profile == PAPER,
+                              .on_demand = settings->on_demand,
+                              .encrypts = settings->encrypt};
     struct error error;
+    if (network.paper && (network.on_demand || network.encrypts)) {
+        say("the paper profile has neither records on demand nor encrypted readings");
+        return EXIT_USAGE;
+    }
     bool ok = (!settings->rotate_after ||
                network_set_rotation(&network, settings->rotate_after, &error)) &&
               network_create(&network, directory, settings->db, &error);

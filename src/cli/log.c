@@ -45,12 +45,12 @@ static const struct option_spec options[] = {
 static uint32_t kind_bits(const char *word, size_t size, struct buffer *known)
 {
     uint32_t bits = 0;
-    for (unsigned i = 0; i < ENTRY_PRUNE + ALERT_KINDS; i++) {
-        bool type = i < ENTRY_PRUNE;
-        const char *name = type ? entry_type_name(i + 1) : alert_kind_name(i - ENTRY_PRUNE);
+    for (unsigned i = 0; i < ENTRY_LAST_TYPE + ALERT_KINDS; i++) {
+        bool type = i < ENTRY_LAST_TYPE;
+        const char *name = type ? entry_type_name(i + 1) : alert_kind_name(i - ENTRY_LAST_TYPE);
         buffer_printf(known, "%s%s", i ? ", " : "", name);
         if (strlen(name) == size && strncmp(name, word, size) == 0)
-            bits = type ? query_type(i + 1) : query_alert(i - ENTRY_PRUNE);
+            bits = type ? query_type(i + 1) : query_alert(i - ENTRY_LAST_TYPE);
     }
     return bits;
 }

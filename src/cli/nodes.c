@@ -120,13 +120,50 @@ static void add_row(struct buffer *out, const struct node_health *node, uint32_t
     buffer_printf(out, "\t%s\t", key_of(node, epoch));
 }
 
-static void add_nodes(struct buffer *out, const struct gateway *gateway, bool json)
+/* The settings of the nodes that have any, by id, as they are to be shown. */
+struct shown_settings {
+    struct blob_list texts;
+    struct buffer scratch;
+    bool json;
+};
+
+static bool spell_settings(void *context, const struct ledger_node *node)
 {
+    struct shown_settings *shown = context;
+    shown->scratch.size = 0;
+    if (shown->json)
+        event_json_settings(&node->settings, &shown->scratch);
+    else
+        event_text_settings(&node->settings, &shown->scratch);
+    if (shown->scratch.size)
+        blob_list_add(&shown->texts, node->id, shown->scratch.bytes, shown->scratch.size);
+    return true;
+}
+
+/* Call it with rising ids, and with *position at 0 first. */
+static void add_settings(struct buffer *out, const struct shown_settings *shown, size_t *position,
+                         uint32_t id)
+{
+    struct blob text;
+    size_t next = *position;
+    if (!blob_list_next(&shown->texts, &next, &text) || text.key != id)
+        return;
+    buffer_add_text(out, shown->json ? "" : "\t");
+    buffer_add(out, text.bytes, text.size);
+    *position = next;
+}
+
+static void add_nodes(struct buffer *out, const struct gateway *gateway,
+                      const struct shown_settings *shown)
+{
+    bool json = shown->json;
+    size_t position = 0;
     struct gateway_counters counters = gateway_counters(gateway);
     if (!counters.nodes)
         say("no node is enrolled yet; add one with `zircon enroll DIR NAME`");
     else if (!json)
-        buffer_add_text(out, "NAME\tROLE\tSTATE\tLAST SEEN\tREADINGS\tLOSS\tKEY\tROUTE\n");
+        buffer_printf(out, "NAME\tROLE\tSTATE\tLAST SEEN\tREADINGS\tLOSS\tKEY\tROUTE%s\n",
+                      shown->texts.count ? "\tSETTINGS" : "");
     struct way *ways = find_ways(gateway, counters.nodes);
     struct node_health node;
     for (uint32_t id = 1; id <= counters.nodes; id++) {
@@ -137,11 +174,13 @@ static void add_nodes(struct buffer *out, const struct gateway *gateway, bool js
         else
             add_row(out, &node, counters.epoch);
         add_way(out, gateway, ways[id], json);
-        buffer_add_text(out, json ? "]}\n" : "\n");
+        buffer_add_text(out, json ? "]" : "");
+        add_settings(out, shown, &position, id);
+        buffer_add_text(out, json ? "}\n" : "\n");
     }
     free(ways);
     if (!json)
-        align_columns(out, "lllrrrl");
+        align_columns(out, shown->texts.count ? "lllrrrll" : "lllrrrl");
 }
 
 /* An engine that is never given a datagram needs no keys. */
@@ -150,9 +189,13 @@ static bool list(struct job *job, bool json)
     struct gateway_options options = {.paper = job->network.paper, .id = job->network.gateway};
     struct gateway *gateway = gateway_new(&options, steady_ms());
     gateway_set_clock(gateway, unix_ms() - steady_ms());
-    bool loaded = gateway_load(gateway, job->ledger, &job->error);
+    struct shown_settings shown = {.json = json};
+    bool loaded = gateway_load(gateway, job->ledger, &job->error) &&
+                  ledger_nodes(job->ledger, NULL, spell_settings, &shown, &job->error);
     if (loaded)
-        add_nodes(&job->out, gateway, json);
+        add_nodes(&job->out, gateway, &shown);
+    buffer_free(&shown.texts.bytes);
+    buffer_free(&shown.scratch);
     gateway_free(gateway);
     return loaded;
 }

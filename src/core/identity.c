@@ -10,7 +10,7 @@ bool zc_identity_issue(uint8_t identity[ZIRCON_IDENTITY_SIZE], const struct zirc
 {
     memset(identity, 0, ZIRCON_IDENTITY_SIZE);
     zc_put32(identity, IDENTITY_MAGIC);
-    identity[ZC_IDENTITY_VERSION_AT] = ZC_VERSION;
+    identity[ZC_IDENTITY_VERSION_AT] = enrolment->traits & ZC_TRAITS_OF_VERSION_2 ? 2 : 1;
     identity[ZC_IDENTITY_TRAITS_AT] = enrolment->traits;
     zc_put32(identity + ZC_IDENTITY_ID_AT, enrolment->id);
     zc_put32(identity + ZC_IDENTITY_GENERATION_AT, enrolment->generation);
@@ -35,7 +35,7 @@ enum zircon_status zc_identity_check(const uint8_t identity[ZIRCON_IDENTITY_SIZE
 {
     if (zc_get32(identity) != IDENTITY_MAGIC)
         return ZIRCON_DAMAGED;
-    if (identity[ZC_IDENTITY_VERSION_AT] > ZC_VERSION)
+    if (identity[ZC_IDENTITY_VERSION_AT] > ZC_IDENTITY_NEWEST_VERSION)
         return ZIRCON_NEWER_FORMAT;
 
     uint8_t checksum[4];

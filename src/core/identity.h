@@ -9,6 +9,14 @@ enum zc_traits {
     ZC_TRAIT_ONE_WAY = 2,
     ZC_TRAIT_PAPER = 4,
     ZC_TRAIT_ONE_WAY_ALLOWED = 8, /* the network has one-way sources */
+    ZC_TRAIT_ON_DEMAND = 16,      /* a relay that sends its records only when it is asked */
+    ZC_TRAIT_ENCRYPTS = 32,       /* a source that encrypts its readings */
+};
+
+/* An identity with one of these traits has version 2, so that release 1 refuses it. */
+enum {
+    ZC_TRAITS_OF_VERSION_2 = ZC_TRAIT_ON_DEMAND | ZC_TRAIT_ENCRYPTS,
+    ZC_IDENTITY_NEWEST_VERSION = 2,
 };
 
 /* The public API runs the chained profile, and refuses an identity that has one of these. */

@@ -45,6 +45,7 @@ static void add_node_entry(struct entry_list *entries, const struct network *net
     entry.address = node->address;
     entry.role = node->role;
     entry.one_way = node->one_way;
+    entry.settings = node->settings;
     entry_list_add(entries, &entry);
 }
 
@@ -70,6 +71,7 @@ struct applicant {
     const char *name;
     struct ledger_node node; /* as the ledger has it, with id 0 if it has not; then as enrolled */
     uint32_t previous_generation;
+    bool keeps_key; /* only its settings change */
 };
 
 struct intake {
@@ -78,6 +80,7 @@ struct intake {
     struct applicant **by_name;
     struct buffer given_addresses; /* uint32_t: those in use that do not follow from an id */
     uint32_t highest_id, epoch;
+    size_t changed;
     bool has_one_way, address_taken;
 };
 
@@ -139,6 +142,14 @@ static uint32_t assign_address(const struct intake *intake, uint32_t id)
     return address;
 }
 
+/* Whether the wish can be granted to an enrolled node without a new key. */
+static bool only_changes_settings(const struct enrolment *wish, const struct ledger_node *node)
+{
+    return wish->given && !(wish->given & (GIVEN_RECORDS | GIVEN_ENCRYPT)) && !wish->replace &&
+           !wish->header && !wish->blob && !wish->address && !node->revoked &&
+           (wish->keep_role || (wish->role == node->role && wish->one_way == node->one_way));
+}
+
 static bool check_applicant(const struct intake *intake, const struct applicant *applicant,
                             struct error *error)
 {
@@ -149,6 +160,8 @@ static bool check_applicant(const struct intake *intake, const struct applicant 
                           applicant->name, node->name);
     if (node->id && node->role == ROLE_GATEWAY)
         return fail_input(error, "'%s' is a gateway, whose name is never used again", node->name);
+    if (applicant->keeps_key)
+        return true;
     if (node->id && !replace)
         return fail_input(
             error, "'%s' is already enrolled; --replace issues a new key and ends the old one",
@@ -158,10 +171,41 @@ static bool check_applicant(const struct intake *intake, const struct applicant 
     return replace || issue_is_free(&intake->issue, applicant->name, error);
 }
 
+static bool take_settings(const struct issue *issue, struct ledger_node *node, struct error *error)
+{
+    const struct enrolment *wish = issue->enrolment;
+    struct node_settings *settings = &node->settings;
+    if (wish->given & GIVEN_RECORDS && node->role != ROLE_RELAY)
+        return fail_input(error, "--records is for relays, and '%s' is a %s; give --role relay",
+                          node->name, role_name(node->role));
+    if (wish->given & ~(unsigned)GIVEN_RECORDS && node->role == ROLE_GATEWAY)
+        return fail_input(error, "a gateway sends no readings, so it takes no settings for them");
+    if (wish->settings.encrypts && node->role != ROLE_SOURCE)
+        return fail_input(error, "--encrypt is for sources, and '%s' is a %s", node->name,
+                          role_name(node->role));
+
+    if (wish->given & GIVEN_RECORDS)
+        settings->on_demand = wish->settings.on_demand;
+    if (wish->given & GIVEN_ENCRYPT)
+        settings->encrypts = wish->settings.encrypts;
+    if (wish->given & GIVEN_EVERY)
+        settings->every_ms = wish->settings.every_ms;
+    if (wish->given & GIVEN_VALUE_FORM)
+        memcpy(settings->value_form, wish->settings.value_form, sizeof settings->value_form);
+    if (issue->network->paper && (settings->on_demand || settings->encrypts))
+        return fail_input(error,
+                          "the paper profile has neither records on demand nor encrypted readings");
+    return true;
+}
+
 static void admit(struct intake *intake, struct applicant *applicant)
 {
     const struct enrolment *wish = intake->issue.enrolment;
     struct ledger_node *node = &applicant->node;
+    if (!node->id || (!wish->keep_role && wish->role != node->role)) {
+        node->settings.on_demand = wish->role == ROLE_RELAY && intake->issue.network->on_demand;
+        node->settings.encrypts = wish->role == ROLE_SOURCE && intake->issue.network->encrypts;
+    }
     if (!node->id) {
         node->id = ++intake->highest_id;
         memcpy(node->name, applicant->name, strlen(applicant->name) + 1);
@@ -200,11 +244,18 @@ static bool decide_enrolment(void *context, struct ledger *ledger, struct entry_
     bool had_one_way = intake->has_one_way;
     for (size_t i = 0; i < wish->count; i++) {
         struct applicant *applicant = &intake->applicants[i];
+        struct ledger_node *node = &applicant->node;
+        applicant->keeps_key = node->id && only_changes_settings(wish, node);
         if (!check_applicant(intake, applicant, error))
             return false;
-        admit(intake, applicant);
-        add_node_entry(entries, network, ENTRY_ENROLL, &applicant->node);
-        intake->has_one_way |= applicant->node.one_way;
+        if (!applicant->keeps_key)
+            admit(intake, applicant);
+        if (!take_settings(&intake->issue, node, error))
+            return false;
+        add_node_entry(entries, network, applicant->keeps_key ? ENTRY_SETTINGS : ENTRY_ENROLL,
+                       node);
+        intake->changed += applicant->keeps_key;
+        intake->has_one_way |= node->one_way;
     }
 
     /* Relays learn from a key message that the network has one-way sources. */
@@ -221,6 +272,8 @@ static bool hand_out(const struct intake *intake, const struct applicant *applic
 {
     const struct issue *issue = &intake->issue;
     const struct ledger_node *node = &applicant->node;
+    if (applicant->keeps_key)
+        return true;
     if (node->role == ROLE_GATEWAY)
         return issue_gateway(issue, node->name, node->id, error);
 
@@ -232,6 +285,8 @@ static bool hand_out(const struct intake *intake, const struct applicant *applic
         .traits = (uint8_t)((node->role == ROLE_RELAY ? ZC_TRAIT_RELAY : 0) |
                             (node->one_way ? ZC_TRAIT_ONE_WAY : 0) |
                             (issue->network->paper ? ZC_TRAIT_PAPER : 0) |
+                            (node->settings.on_demand ? ZC_TRAIT_ON_DEMAND : 0) |
+                            (node->settings.encrypts ? ZC_TRAIT_ENCRYPTS : 0) |
                             (intake->has_one_way ? ZC_TRAIT_ONE_WAY_ALLOWED : 0)),
     };
     if (issue->enrolment->replace &&
@@ -273,12 +328,13 @@ static bool check_wish(const struct network *network, const struct enrolment *wi
  * never a key whose id the ledger would give to someone else.
  */
 bool network_enroll(const struct network *network, const struct enrolment *enrolment,
-                    struct error *error)
+                    size_t *changed, struct error *error)
 {
     struct intake intake = {.issue = {network, enrolment, .lock = -1}};
     bool ok = check_wish(network, enrolment, error) && list_applicants(&intake, error) &&
               issue_begin(&intake.issue, error) &&
               update(network, decide_enrolment, &intake, error) && hand_out_all(&intake, error);
+    *changed = intake.changed;
     issue_end(&intake.issue);
     buffer_free(&intake.given_addresses);
     free(intake.by_name);

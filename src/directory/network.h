@@ -15,6 +15,7 @@ struct network {
     bool paper;
     uint32_t gateway;                /* which gateway this directory is for */
     uint64_t rotate_min, rotate_max; /* 0 for the gateway's default */
+    bool on_demand, encrypts;        /* the defaults for relays and sources that are enrolled */
 
     /* With NETWORK_SECRETS only. */
     bool has_secrets;
@@ -29,8 +30,9 @@ enum network_access {
 };
 
 /*
- * Makes a directory with new secrets and an empty ledger. Set `paper` and the rotation first, and
- * the rest to zero. `db`, unless NULL, is where the ledger goes. Close the network either way.
+ * Makes a directory with new secrets and an empty ledger. Set `paper`, the rotation and the
+ * defaults first, and the rest to zero. `db`, unless NULL, is where the ledger goes. Close the
+ * network either way.
  */
 bool network_create(struct network *network, const char *directory, const char *db,
                     struct error *error);

@@ -20,11 +20,15 @@ enum setting {
     GATEWAY,
     ORIGIN,
     VERIFIER_KEY,
+    /* Release 1 refuses the settings from here on, so each is written only if it is in use. */
+    RECORDS,
+    ENCRYPT,
     SETTINGS
 };
 
-static const char *const names[SETTINGS] = {"format",  "rotate-after", "ledger",      "profile",
-                                            "gateway", "origin",       "verifier-key"};
+static const char *const names[SETTINGS] = {"format",       "rotate-after", "ledger",
+                                            "profile",      "gateway",      "origin",
+                                            "verifier-key", "records",      "encrypt"};
 
 struct settings_parser {
     struct network *network;
@@ -56,6 +60,14 @@ static bool take_setting(struct network *network, enum setting setting, const ch
         network->paper = strcasecmp(value, "paper") == 0;
         return network->paper || strcasecmp(value, "chained") == 0 ||
                fail_input(error, "the profile is neither chained nor paper");
+    case RECORDS:
+        network->on_demand = strcasecmp(value, "on-demand") == 0;
+        return network->on_demand || strcasecmp(value, "always") == 0 ||
+               fail_input(error, "records takes on-demand or always, not '%s'", value);
+    case ENCRYPT:
+        network->encrypts = strcasecmp(value, "yes") == 0;
+        return network->encrypts || strcasecmp(value, "no") == 0 ||
+               fail_input(error, "encrypt takes yes or no, not '%s'", value);
     case GATEWAY:
         if (!parse_count(value, &id) || id > ZC_MAX_NODE)
             return fail_input(error, "the gateway's number is damaged");
@@ -96,11 +108,21 @@ bool settings_read(struct network *network, const char *path, struct error *erro
     struct settings_parser reading = {network};
     if (!ini_visit_file(path, take_item, &reading, error))
         return false;
-    for (enum setting setting = FORMAT; setting < SETTINGS; setting++)
+    for (enum setting setting = FORMAT; setting <= VERIFIER_KEY; setting++)
         if (!reading.seen[setting] && setting != ROTATE_AFTER)
             return fail_input(error, "%s is damaged or truncated: it has no '%s'; restore it", path,
                               names[setting]);
     return true;
+}
+
+static void add_optional_settings(struct buffer *text, const struct network *network)
+{
+    if (network->on_demand)
+        buffer_add_text(text, "\n# For relays that are enrolled from now on: on-demand or always.\n"
+                              "records = on-demand\n");
+    if (network->encrypts)
+        buffer_add_text(text, "\n# For sources that are enrolled from now on: yes or no.\n"
+                              "encrypt = yes\n");
 }
 
 bool settings_write(const struct network *network, const char *location, const char *path,
@@ -129,6 +151,7 @@ bool settings_write(const struct network *network, const char *location, const c
         "verifier-key = %s\n",
         FORM_FORMAT, rotation, location, network->paper ? "paper" : "chained", network->gateway,
         network->origin, network->verifier_key);
+    add_optional_settings(&text, network);
     bool ok = file_replace(path, MODE_PUBLIC, text.bytes, text.size, error);
     buffer_free(&text);
     return ok;

@@ -25,6 +25,10 @@ void event_write(struct event_writer *writer, const struct entry *entry, struct 
 /* Adds one JSON object, without a newline. */
 void event_json(const struct entry *entry, struct buffer *out);
 
+/* Adds the settings that are set: as JSON fields, each after a comma, or as words for a person. */
+void event_json_settings(const struct node_settings *settings, struct buffer *out);
+void event_text_settings(const struct node_settings *settings, struct buffer *out);
+
 /* Adds the line that comes before the rows of EVENT_CSV. */
 void event_csv_header(struct buffer *out);
 

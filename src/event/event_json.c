@@ -5,6 +5,7 @@ enum {
     ESCAPE_SIZE = 6,
     NAME_ROOM = ESCAPE_SIZE * UINT8_MAX + 3,
     HOP_ROOM = NAME_ROOM + TIME_SIZE + ADDRESS_MAX_SIZE + 6,
+    SETTINGS_ROOM = ESCAPE_SIZE * VALUE_FORM_MAX_SIZE + 128,
     FIELDS_ROOM = 3 * NAME_ROOM + 1024,
 };
 
@@ -112,6 +113,12 @@ static uint8_t *put_marks(uint8_t *p, unsigned flags)
         p = put_literal(p, ",\"detached\":true");
     if (flags & ENTRY_RESTART)
         p = put_literal(p, ",\"restart\":true");
+    if (flags & ENTRY_ENCRYPTED)
+        p = put_literal(p, ",\"encrypted\":true");
+    if (flags & ENTRY_FOLDED)
+        p = put_literal(p, ",\"folded\":true");
+    if (flags & ENTRY_ASKED)
+        p = put_literal(p, ",\"asked\":true");
     return p;
 }
 
@@ -142,6 +149,39 @@ static uint8_t *put_alert(uint8_t *p, const struct entry *entry, struct buffer *
     return put_marks(entry->data ? put_data(p, entry, out) : p, entry->flags);
 }
 
+static uint8_t *put_seconds(uint8_t *p, uint32_t milliseconds)
+{
+    p = put_decimal(p, milliseconds / 1000);
+    uint32_t fraction = milliseconds % 1000;
+    if (fraction)
+        *p++ = '.';
+    for (; fraction; fraction = fraction % 100 * 10)
+        *p++ = (uint8_t)('0' + fraction / 100);
+    return p;
+}
+
+static uint8_t *put_settings(uint8_t *p, const struct node_settings *settings)
+{
+    if (settings->on_demand)
+        p = put_literal(p, ",\"records\":\"on-demand\"");
+    if (settings->encrypts)
+        p = put_literal(p, ",\"encrypts\":true");
+    if (settings->every_ms == EVERY_NEVER)
+        p = put_literal(p, ",\"every\":\"never\"");
+    else if (settings->every_ms != EVERY_UNSET)
+        p = put_seconds(put_literal(p, ",\"every\":"), settings->every_ms);
+    if (!settings->value_form[0])
+        return p;
+    p = put_literal(p, ",\"value_form\":");
+    uint8_t *end = put_string(p, value_form_of(settings));
+    return end ? end : put_literal(p, "null");
+}
+
+void event_json_settings(const struct node_settings *settings, struct buffer *out)
+{
+    buffer_end_at(out, put_settings(buffer_room(out, SETTINGS_ROOM), settings));
+}
+
 static uint8_t *put_enrolment(uint8_t *p, const struct entry *entry)
 {
     p = put_name(put_literal(p, ",\"node\":"), &entry->origin);
@@ -150,7 +190,7 @@ static uint8_t *put_enrolment(uint8_t *p, const struct entry *entry)
         p = put_literal(p, ",\"one_way\":true");
     if (entry->address)
         p = put_literal(put_address(put_literal(p, ",\"address\":\""), entry->address), "\"");
-    return p;
+    return put_settings(p, &entry->settings);
 }
 
 static uint8_t *put_body(uint8_t *p, const struct entry *entry, struct buffer *out)
@@ -164,6 +204,9 @@ static uint8_t *put_body(uint8_t *p, const struct entry *entry, struct buffer *o
         return put_enrolment(p, entry);
     case ENTRY_REVOKE:
         return put_name(put_literal(p, ",\"node\":"), &entry->origin);
+    case ENTRY_SETTINGS:
+        p = put_name(put_literal(p, ",\"node\":"), &entry->origin);
+        return put_settings(p, &entry->settings);
     case ENTRY_KEY:
         p = put_decimal(put_literal(p, ",\"epoch\":"), entry->key.epoch);
         return put_decimal(put_literal(p, ",\"wanted\":"), entry->key.wanted);

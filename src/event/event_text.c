@@ -76,6 +76,44 @@ static void add_stretch(struct buffer *out, const struct entry *entry)
     }
 }
 
+/* In the largest unit that gives a whole number. */
+static void add_duration(struct buffer *out, uint32_t milliseconds)
+{
+    static const struct {
+        uint32_t ms;
+        const char *name;
+    } units[] = {{86400000, "d"}, {3600000, "h"}, {60000, "m"}, {1000, "s"}, {1, "ms"}};
+    size_t unit = 0;
+    while (milliseconds % units[unit].ms)
+        unit++;
+    buffer_printf(out, "%" PRIu32 "%s", milliseconds / units[unit].ms, units[unit].name);
+}
+
+/* Begins an item of the list that began at `start`. */
+static void add_item(struct buffer *out, size_t start, const char *words)
+{
+    buffer_printf(out, "%s%s", out->size > start ? ", " : "", words);
+}
+
+void event_text_settings(const struct node_settings *settings, struct buffer *out)
+{
+    size_t start = out->size;
+    if (settings->on_demand)
+        add_item(out, start, "records on demand");
+    if (settings->encrypts)
+        add_item(out, start, "encrypts");
+    if (settings->every_ms == EVERY_NEVER) {
+        add_item(out, start, "no fixed interval");
+    } else if (settings->every_ms != EVERY_UNSET) {
+        add_item(out, start, "every ");
+        add_duration(out, settings->every_ms);
+    }
+    if (settings->value_form[0]) {
+        add_item(out, start, "values ");
+        add_shown(out, value_form_of(settings));
+    }
+}
+
 static void add_summary(struct buffer *out, const struct entry *entry)
 {
     switch (entry->type) {
@@ -87,6 +125,12 @@ static void add_summary(struct buffer *out, const struct entry *entry)
         break;
     case ENTRY_ENROLL:
         buffer_printf(out, "as a %s%s", entry->one_way ? "one-way " : "", role_name(entry->role));
+        buffer_add_text(out, node_settings_any(&entry->settings) ? ", " : "");
+        event_text_settings(&entry->settings, out);
+        break;
+    case ENTRY_SETTINGS:
+        buffer_add_text(out, node_settings_any(&entry->settings) ? "" : "the defaults");
+        event_text_settings(&entry->settings, out);
         break;
     case ENTRY_KEY:
         buffer_printf(out, "epoch %" PRIu32 ", wanted %" PRIu32, entry->key.epoch,
@@ -207,7 +251,7 @@ void event_describe(const struct entry *entry, struct buffer *out)
         describe_path(out, entry);
     else
         describe_other(out, entry);
-    if (entry->flags & (ENTRY_HAS_SEQ - 1)) {
+    if (entry->flags & ~(unsigned)ENTRY_HAS_SEQ) {
         buffer_add_text(out, "\n  marks     ");
         add_marks(out, entry->flags, ", ");
     }

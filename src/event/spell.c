@@ -95,11 +95,13 @@ bool is_control(uint32_t character)
 
 void add_marks(struct buffer *out, unsigned flags, const char *between)
 {
-    static const char *const words[] = {"late",   "old",      "clock-back", "clock-ahead",
-                                        "resent", "detached", "restart"};
+    static const char *const words[] = {
+        "late",      "old",      "clock-back", "clock-ahead",
+        "resent",    "detached", "restart",    NULL /* ENTRY_HAS_SEQ is no mark */,
+        "encrypted", "folded",   "asked"};
     const char *before = "";
     for (size_t bit = 0; bit < COUNT_OF(words); bit++) {
-        if (flags >> bit & 1) {
+        if (words[bit] && flags >> bit & 1) {
             buffer_printf(out, "%s%s", before, words[bit]);
             before = between;
         }

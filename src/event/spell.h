@@ -43,6 +43,11 @@ static inline struct bytes data_of(const struct entry *entry)
     return (struct bytes){entry->data, entry->data_size};
 }
 
+static inline struct bytes value_form_of(const struct node_settings *settings)
+{
+    return (struct bytes){(const uint8_t *)settings->value_form, strlen(settings->value_form)};
+}
+
 /* A reading always has data, though it may be empty. */
 static inline bool has_data(const struct entry *entry)
 {

@@ -1,10 +1,12 @@
 #include "ledger/entry.h"
 
 enum {
-    LEAF_VERSION = 1,
+    FIRST_VERSION = 1,
+    SETTINGS_VERSION = 2, /* a leaf has this version only if it ends in a node's settings */
     NODE_MAX_SIZE = 5 + 1 + UINT8_MAX,
     HOP_MAX_SIZE = NODE_MAX_SIZE + 2 * 5,
-    FIELDS_MAX_SIZE = 3 * NODE_MAX_SIZE + 16 * NUMBER_MAX_SIZE, /* all but the path and data */
+    /* All but the path and the data. */
+    FIELDS_MAX_SIZE = 3 * NODE_MAX_SIZE + 16 * NUMBER_MAX_SIZE + NODE_SETTINGS_MAX_SIZE,
 };
 
 /* 9999-12-31T23:59:59.999Z */
@@ -12,7 +14,7 @@ enum {
 
 void entry_clear(struct entry *entry)
 {
-    memset(entry, 0, offsetof(struct entry, path));
+    memset(entry, 0, offsetof(struct entry, settings.value_form) + 1);
 }
 
 void key_schedule_fold(struct key_schedule *key, const struct entry *entry)
@@ -29,7 +31,8 @@ void key_schedule_fold(struct key_schedule *key, const struct entry *entry)
 
 const char *entry_type_name(enum entry_type type)
 {
-    static const char *const names[] = {"reading", "alert", "enroll", "revoke", "key", "prune"};
+    static const char *const names[] = {"reading", "alert", "enroll",  "revoke",
+                                        "key",     "prune", "settings"};
     return names[type - ENTRY_READING];
 }
 
@@ -98,23 +101,31 @@ static uint8_t *put_body(uint8_t *p, const struct entry *entry)
     case ENTRY_PRUNE:
         return put_bytes(put_number(p, entry->pruned), entry->data, entry->data_size);
     case ENTRY_REVOKE:
+    case ENTRY_SETTINGS:
         break;
     }
     return p;
+}
+
+static bool has_settings(const struct entry *entry)
+{
+    return entry->type == ENTRY_SETTINGS ||
+           (entry->type == ENTRY_ENROLL && node_settings_any(&entry->settings));
 }
 
 void entry_encode(const struct entry *entry, struct buffer *out)
 {
     size_t most = FIELDS_MAX_SIZE + (size_t)entry->hops * HOP_MAX_SIZE + entry->data_size;
     uint8_t *p = buffer_room(out, most);
-    *p++ = LEAF_VERSION;
+    *p++ = has_settings(entry) ? SETTINGS_VERSION : FIRST_VERSION;
     *p++ = (uint8_t)entry->type;
     p = put_number(p, entry->received_ms < 0 ? 0 : (uint64_t)entry->received_ms);
     p = put_number(p, entry->gateway);
     p = put_node(p, &entry->origin);
     p = put_number(p, entry->generation);
     p = put_number(p, entry->address);
-    buffer_end_at(out, put_body(p, entry));
+    p = put_body(p, entry);
+    buffer_end_at(out, has_settings(entry) ? put_node_settings(p, &entry->settings) : p);
 }
 
 static inline void read_node(struct reader *reader, struct entry_node *node)
@@ -186,13 +197,14 @@ static inline void read_body(struct reader *reader, struct entry *entry)
         read_data(reader, entry);
         break;
     case ENTRY_REVOKE:
+    case ENTRY_SETTINGS:
         break;
     }
 }
 
 bool entry_decode(struct entry *entry, const uint8_t *leaf, size_t size)
 {
-    if (size < 2 || leaf[0] != LEAF_VERSION || leaf[1] < ENTRY_READING || leaf[1] > ENTRY_PRUNE)
+    if (size < 2 || leaf[1] < ENTRY_READING || leaf[1] > ENTRY_LAST_TYPE)
         return false;
     uint64_t index = entry->index;
     entry_clear(entry);
@@ -206,5 +218,8 @@ bool entry_decode(struct entry *entry, const uint8_t *leaf, size_t size)
     entry->generation = read_number32(&reader);
     entry->address = read_number32(&reader);
     read_body(&reader, entry);
-    return !reader.failed && !reader.left;
+    if (leaf[0] == SETTINGS_VERSION)
+        read_node_settings(&reader, &entry->settings);
+    return !reader.failed && !reader.left &&
+           leaf[0] == (has_settings(entry) ? SETTINGS_VERSION : FIRST_VERSION);
 }

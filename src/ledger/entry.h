@@ -4,6 +4,7 @@
 
 #include "base/memory.h"
 #include "ledger/codec.h"
+#include "ledger/node_settings.h"
 #include "zircon/zircon.h"
 
 enum {
@@ -21,6 +22,8 @@ enum entry_type {
     ENTRY_REVOKE,
     ENTRY_KEY,
     ENTRY_PRUNE,
+    ENTRY_SETTINGS, /* all the settings of an enrolled node, after a change */
+    ENTRY_LAST_TYPE = ENTRY_SETTINGS,
 };
 
 enum alert_kind {
@@ -45,8 +48,11 @@ enum entry_flags {
     ENTRY_CLOCK_AHEAD = 8,
     ENTRY_RESENT = 16,
     ENTRY_DETACHED = 32,
-    ENTRY_RESTART = 64,  /* the source's restart marker */
-    ENTRY_HAS_SEQ = 128, /* alerts: `seq` means something */
+    ENTRY_RESTART = 64,    /* the source's restart marker */
+    ENTRY_HAS_SEQ = 128,   /* alerts: `seq` means something */
+    ENTRY_ENCRYPTED = 256, /* the reading travelled encrypted; `data` is the plain one */
+    ENTRY_FOLDED = 512,    /* the claim rests on what relays folded into a tag */
+    ENTRY_ASKED = 1024,    /* the claim rests on relays' answers to a question */
 };
 
 enum role {
@@ -84,7 +90,7 @@ struct entry {
     int64_t received_ms; /* Unix time at the gateway, or of the command */
     uint32_t gateway;    /* who wrote it */
 
-    struct entry_node origin; /* for an enrolment or revocation, its subject */
+    struct entry_node origin; /* or the node that is enrolled, revoked or changed */
     uint32_t generation;
     uint32_t address; /* the origin's, as in entry_hop */
 
@@ -109,15 +115,16 @@ struct entry {
     /* ENTRY_PRUNE: readings and alerts before this index go. `data` is a digest of what stays. */
     uint64_t pruned;
 
-    /* Readings. Last, since only the first `hops` need be set or cleared. */
+    /* The large fields come last, so that entry_clear() need not write all of them. */
     unsigned hops;
+    struct node_settings settings; /* enrolments and ENTRY_SETTINGS */
     struct entry_hop path[ZIRCON_MAX_RELAYS];
 };
 
 /* Takes an ENTRY_KEY into the schedule. Epochs only rise, in whatever order they come. */
 void key_schedule_fold(struct key_schedule *key, const struct entry *entry);
 
-/* Zeroes all but the path. */
+/* Makes it an entry without content: no path, no settings, and zeros in all other fields. */
 void entry_clear(struct entry *entry);
 
 const char *entry_type_name(enum entry_type type);

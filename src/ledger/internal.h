@@ -65,7 +65,7 @@ void head_fold(struct head *head, const struct entry *entry);
 /* ---- nodes.c ---- */
 
 enum {
-    NODE_VALUE_SIZE = 5 * NUMBER_MAX_SIZE + NAME_MAX_SIZE
+    NODE_VALUE_SIZE = 5 * NUMBER_MAX_SIZE + NODE_SETTINGS_MAX_SIZE + NAME_MAX_SIZE
 };
 
 /* It is never enrolled, and has a row only once it is revoked. */
@@ -78,7 +78,6 @@ bool node_decode(struct store *store, const struct row *row, struct ledger_node 
 bool nodes_fold(struct ledger *ledger, const struct entry *entry, struct error *error);
 /* Leaves the name empty if there is no such node. */
 bool node_load(struct ledger *ledger, uint32_t id, struct ledger_node *node, struct error *error);
-void node_from_enrolment(struct ledger_node *node, const struct entry *entry);
 /* The key of a node in TABLE_NAMES, or of a gateway's cursor in TABLE_CURSORS. */
 uint64_t name_key(const char *name, uint32_t id);
 

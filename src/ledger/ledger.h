@@ -62,13 +62,17 @@ struct ledger_query {
 bool ledger_select(struct ledger *ledger, const struct ledger_query *query, ledger_visitor *visit,
                    void *context, struct error *error);
 
-/* What the enrolments and revocations in the log add up to. */
+/* What the enrolments, revocations and changes of settings in the log add up to. */
 struct ledger_node {
     uint32_t id, generation, address;
     enum role role;
     bool one_way, revoked;
     char name[NAME_MAX_SIZE + 1];
+    struct node_settings settings;
 };
+
+/* The node as an ENTRY_ENROLL makes it. */
+void node_from_enrolment(struct ledger_node *node, const struct entry *entry);
 
 typedef bool ledger_node_visitor(void *context, const struct ledger_node *node);
 

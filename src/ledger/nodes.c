@@ -4,6 +4,12 @@
 
 #include <inttypes.h>
 
+/* The bits of a row's fourth number. Release 1 knows only the first. */
+enum {
+    ROW_ONE_WAY = 1,
+    ROW_HAS_SETTINGS = 2,
+};
+
 const struct ledger_node first_gateway = {GATEWAY_ID, .role = ROLE_GATEWAY, .name = GATEWAY_NAME};
 
 uint64_t name_key(const char *name, uint32_t id)
@@ -14,15 +20,20 @@ uint64_t name_key(const char *name, uint32_t id)
 
 void node_from_enrolment(struct ledger_node *node, const struct entry *entry)
 {
-    *node = (struct ledger_node){entry->origin.id, entry->generation, entry->address, entry->role,
-                                 entry->one_way};
+    *node = (struct ledger_node){entry->origin.id, entry->generation, entry->address,
+                                 entry->role,      entry->one_way,    .settings = entry->settings};
     put_bytes((uint8_t *)node->name, entry->origin.name, entry->origin.name_size);
 }
 
 struct bytes node_encode(const struct ledger_node *node, uint8_t value[NODE_VALUE_SIZE])
 {
     uint8_t *p = put_number(put_number(value, node->generation), node->address);
-    p = put_number(put_number(put_number(p, node->role), node->one_way), node->revoked);
+    bool has_settings = node_settings_any(&node->settings);
+    p = put_number(p, node->role);
+    p = put_number(p, (node->one_way ? ROW_ONE_WAY : 0U) | (has_settings ? ROW_HAS_SETTINGS : 0U));
+    p = put_number(p, node->revoked);
+    if (has_settings)
+        p = put_node_settings(p, &node->settings);
     p = put_bytes(p, node->name, strlen(node->name));
     return (struct bytes){value, (size_t)(p - value)};
 }
@@ -42,8 +53,11 @@ bool node_decode(struct store *store, const struct row *row, struct ledger_node 
     node->generation = read_number32(&reader);
     node->address = read_number32(&reader);
     node->role = (enum role)read_number(&reader, ROLE_GATEWAY);
-    node->one_way = read_number(&reader, 1);
+    uint64_t bits = read_number(&reader, ROW_ONE_WAY | ROW_HAS_SETTINGS);
+    node->one_way = bits & ROW_ONE_WAY;
     node->revoked = read_number(&reader, 1);
+    if (bits & ROW_HAS_SETTINGS)
+        read_node_settings(&reader, &node->settings);
     if (reader.failed || reader.left > NAME_MAX_SIZE || row->key > UINT32_MAX)
         return fail_damaged(store, error, "node %" PRIu64 " is unreadable", row->key);
     read_into(&reader, node->name, reader.left);
@@ -67,11 +81,14 @@ bool nodes_fold(struct ledger *ledger, const struct entry *entry, struct error *
                store_put(ledger->store, TABLE_NAMES, (struct row){name_key(node.name, node.id)},
                          error);
     }
-    if (entry->type != ENTRY_REVOKE)
+    if (entry->type != ENTRY_REVOKE && entry->type != ENTRY_SETTINGS)
         return true;
     if (!node_load(ledger, entry->origin.id, &node, error))
         return false;
-    node.revoked = true;
+    if (entry->type == ENTRY_REVOKE)
+        node.revoked = true;
+    else
+        node.settings = entry->settings;
     return !*node.name || node_store(ledger->store, &node, error);
 }
 

@@ -12,10 +12,18 @@ enum {
 
 /* A digest, so that a million nodes take little memory. */
 struct logged_node {
-    uint8_t digest[DIGEST_SIZE];
+    uint8_t digest[DIGEST_SIZE]; /* of all that stays until the next enrolment */
+    uint8_t settings_digest[DIGEST_SIZE];
     uint32_t name_hash, name_check; /* as in the table of names, and more bits of that hash */
     bool has_row, revoked;
 };
+
+static void digest_settings(struct logged_node *member, const struct node_settings *settings)
+{
+    uint8_t encoded[NODE_SETTINGS_MAX_SIZE];
+    size_t size = (size_t)(put_node_settings(encoded, settings) - encoded);
+    memcpy(member->settings_digest, hash_of((struct bytes){encoded, size}).bytes, DIGEST_SIZE);
+}
 
 static struct logged_node member_of(struct ledger_node node)
 {
@@ -25,6 +33,8 @@ static struct logged_node member_of(struct ledger_node node)
                                  .has_row = true,
                                  .revoked = node.revoked};
     uint8_t value[NODE_VALUE_SIZE];
+    digest_settings(&member, &node.settings);
+    node.settings = (struct node_settings){0};
     node.revoked = false;
     struct hash hash = hash_of(node_encode(&node, value));
     memcpy(member.digest, hash.bytes, DIGEST_SIZE);
@@ -34,6 +44,8 @@ static struct logged_node member_of(struct ledger_node node)
 void roster_fold(struct roster *roster, const struct entry *entry)
 {
     uint32_t id = entry->origin.id;
+    if (entry->type == ENTRY_SETTINGS && id < roster->count)
+        digest_settings(&roster->members[id], &entry->settings);
     if ((entry->type != ENTRY_ENROLL && entry->type != ENTRY_REVOKE) || id > ZC_MAX_NODE)
         return;
     if (!roster->members)
@@ -80,7 +92,8 @@ static bool check_node(void *context, const struct row *row)
         const struct logged_node *logged = &call->roster->members[row->key];
         struct logged_node stored = member_of(node);
         call->stray = stored.revoked != logged->revoked ||
-                      memcmp(stored.digest, logged->digest, DIGEST_SIZE) != 0;
+                      memcmp(stored.digest, logged->digest, DIGEST_SIZE) != 0 ||
+                      memcmp(stored.settings_digest, logged->settings_digest, DIGEST_SIZE) != 0;
     }
     if (call->stray) {
         call->next = row->key < call->next ? row->key : call->next;

@@ -27,6 +27,7 @@ static struct entry example(enum entry_type type)
                           .count = 2,
                           .after = s1,
                           .key = {2, 3, UINT64_MAX},
+                          .settings = {true, true, 1500, "t,\"h\""},
                           .hops = type == ENTRY_READING ? 2 : 0,
                           .path = {{s1, HOP_TIME_UNKNOWN}, {s1, 0, 0x0A000001}}};
 }
@@ -64,7 +65,7 @@ static bool decodes_to_itself(struct bytes leaf)
 static void whatever_decodes_has_one_encoding_and_prints_safely(void **state)
 {
     (void)state;
-    for (enum entry_type type = ENTRY_READING; type <= ENTRY_PRUNE; type++) {
+    for (enum entry_type type = ENTRY_READING; type <= ENTRY_LAST_TYPE; type++) {
         struct entry entry = example(type);
         struct buffer leaf = {0};
         entry_encode(&entry, &leaf);
