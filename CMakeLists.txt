@@ -38,6 +38,23 @@ find_package(PkgConfig REQUIRED)
 find_package(Threads REQUIRED)
 pkg_check_modules(DEPS REQUIRED IMPORTED_TARGET nettle hogweed sqlite3 libpq libevent_core
   libevent_extra libevent_pthreads libmosquitto libpcap jansson inih)
+# From 2.1 on, Mosquitto's header includes cJSON's, which its pkg-config file does not say.
+if(DEPS_libmosquitto_VERSION VERSION_GREATER_EQUAL 2.1)
+  pkg_check_modules(CJSON REQUIRED libcjson)
+  include_directories(SYSTEM ${CJSON_INCLUDEDIR})
+endif()
+
+# A 32-bit system needs these for files past 2 GiB and dates past 2038. Where they are not the
+# default, libevent and libpcap were built without the second; so are the files that share a
+# struct timeval with them.
+include(CheckTypeSize)
+check_type_size(time_t TIME_SIZE)
+add_compile_definitions(_FILE_OFFSET_BITS=64)
+if(TIME_SIZE EQUAL 4)
+  add_compile_definitions(_TIME_BITS=64)
+  set_source_files_properties(src/process/event_timer.c src/filter/capture.c
+    PROPERTIES COMPILE_OPTIONS -U_TIME_BITS)
+endif()
 
 file(GLOB core_sources CONFIGURE_DEPENDS src/core/*.c src/crypto/nettle.c)
 add_library(zircon_core STATIC ${core_sources})

@@ -10,7 +10,9 @@ zephyr_library_sources(${ZIRCON_SOURCES})
 
 if(CONFIG_ZIRCON_PSA)
   zephyr_library_sources(${ZIRCON_ROOT}/src/crypto/psa.c)
-  zephyr_library_link_libraries_ifdef(CONFIG_MBEDTLS mbedTLS)
+  # Zephyr 4.5 renamed this library, and from 4.4 on a provider may come without it.
+  zephyr_library_link_libraries(
+    $<TARGET_NAME_IF_EXISTS:mbedtls_iface> $<TARGET_NAME_IF_EXISTS:mbedTLS>)
   zephyr_library_include_directories_ifdef(CONFIG_BUILD_WITH_TFM
     $<TARGET_PROPERTY:tfm,TFM_BINARY_DIR>/api_ns/interface/include)
 endif()

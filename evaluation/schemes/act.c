@@ -4,13 +4,13 @@
  */
 #include "schemes/integrity.h"
 
+#include "base/digest.h"
 #include "base/memory.h"
 #include "schemes/seeded.h"
 #include "schemes/signature.h"
 
 #include <nettle/ecc-curve.h>
 #include <nettle/ecdsa.h>
-#include <nettle/sha2.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -53,7 +53,7 @@ static void hash_group(const struct marked *packets, uint8_t digest[SHA256_DIGES
     sha256_init(&hash);
     for (size_t i = 0; i < GROUP_SIZE; i++)
         sha256_update(&hash, SAMPLE_SIZE, packets[i].bytes);
-    sha256_digest(&hash, SHA256_DIGEST_SIZE, digest);
+    TAKE_DIGEST(sha256_digest, &hash, SHA256_DIGEST_SIZE, digest);
 }
 
 static void generate(void *keys, const struct sample *samples, struct marked *packets)

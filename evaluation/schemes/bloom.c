@@ -4,6 +4,7 @@
  */
 #include "schemes/provenance.h"
 
+#include "base/digest.h"
 #include "core/bytes.h"
 #include "schemes/node_macs.h"
 
@@ -39,7 +40,7 @@ static void insert(struct bloom *bloom, uint16_t node, const uint8_t *data, size
 {
     uint8_t mac[CMAC128_DIGEST_SIZE];
     cmac_aes128_update(&bloom->macs[node], size, data);
-    cmac_aes128_digest(&bloom->macs[node], sizeof mac, mac);
+    TAKE_DIGEST(cmac_aes128_digest, &bloom->macs[node], sizeof mac, mac);
     for (size_t probe = 0; probe < bloom->probes; probe++) {
         size_t bit = zc_get16(mac + 2 * probe) % bloom->bits;
         filter[bit / 8] |= (uint8_t)(1U << bit % 8);

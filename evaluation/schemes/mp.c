@@ -1,6 +1,7 @@
 /* MP: each node appends its id, and a 4-byte MAC over the whole packet up to there. */
 #include "schemes/provenance.h"
 
+#include "base/digest.h"
 #include "core/bytes.h"
 #include "schemes/node_macs.h"
 
@@ -22,7 +23,7 @@ static void authenticate(struct cmac_aes128_ctx *key, const struct buffer *packe
                          uint8_t mac[MAC_SIZE])
 {
     cmac_aes128_update(key, record_at + ID_SIZE, packet->bytes);
-    cmac_aes128_digest(key, MAC_SIZE, mac);
+    TAKE_DIGEST(cmac_aes128_digest, key, MAC_SIZE, mac);
 }
 
 static void stamp(void *keys, uint16_t node, struct buffer *packet, size_t payload)

@@ -1,6 +1,7 @@
 /* The paper profile's watermark, with its own cipher and hash or with others in their place. */
 #include "schemes/integrity.h"
 
+#include "base/digest.h"
 #include "base/memory.h"
 #include "core/bytes.h"
 #include "paper/hash.h"
@@ -11,7 +12,6 @@
 #include <nettle/aes.h>
 #include <nettle/des.h>
 #include <nettle/sha1.h>
-#include <nettle/sha2.h>
 #include <stdlib.h>
 
 #define SOURCE_ADDRESS UINT32_C(0x0A000001)
@@ -51,7 +51,7 @@ static bool hash_sha1(const uint8_t *data, size_t size, uint8_t part[ZC_PAPER_HA
     struct sha1_ctx hash;
     sha1_init(&hash);
     sha1_update(&hash, size, data);
-    sha1_digest(&hash, ZC_PAPER_HASH_SIZE, part);
+    TAKE_DIGEST(sha1_digest, &hash, ZC_PAPER_HASH_SIZE, part);
     return true;
 }
 
@@ -60,7 +60,7 @@ static bool hash_sha384(const uint8_t *data, size_t size, uint8_t part[ZC_PAPER_
     struct sha384_ctx hash;
     sha384_init(&hash);
     sha384_update(&hash, size, data);
-    sha384_digest(&hash, ZC_PAPER_HASH_SIZE, part);
+    TAKE_DIGEST(sha384_digest, &hash, ZC_PAPER_HASH_SIZE, part);
     return true;
 }
 
@@ -69,7 +69,7 @@ static bool hash_sha512(const uint8_t *data, size_t size, uint8_t part[ZC_PAPER_
     struct sha512_ctx hash;
     sha512_init(&hash);
     sha512_update(&hash, size, data);
-    sha512_digest(&hash, ZC_PAPER_HASH_SIZE, part);
+    TAKE_DIGEST(sha512_digest, &hash, ZC_PAPER_HASH_SIZE, part);
     return true;
 }
 

@@ -4,6 +4,7 @@
  */
 #include "schemes/integrity.h"
 
+#include "base/digest.h"
 #include "base/memory.h"
 #include "core/bytes.h"
 #include "schemes/seeded.h"
@@ -43,7 +44,7 @@ static void add_stream(struct rwfs *rwfs, uint8_t plain[SAMPLE_SIZE], int sign)
 {
     uint8_t stream[READING_SIZE];
     hmac_sha256_update(&rwfs->stream, NONCE_SIZE, plain);
-    hmac_sha256_digest(&rwfs->stream, sizeof stream, stream);
+    TAKE_DIGEST(hmac_sha256_digest, &rwfs->stream, sizeof stream, stream);
     for (size_t at = 0; at < READING_SIZE; at += 4) {
         uint8_t *value = plain + NONCE_SIZE + at;
         zc_put32(value, zc_get32(value) + (uint32_t)sign * zc_get32(stream + at));
@@ -53,7 +54,7 @@ static void add_stream(struct rwfs *rwfs, uint8_t plain[SAMPLE_SIZE], int sign)
 static void make_mark(struct rwfs *rwfs, const uint8_t sealed[SAMPLE_SIZE], uint8_t mark[MARK_SIZE])
 {
     hmac_sha256_update(&rwfs->mark, SAMPLE_SIZE, sealed);
-    hmac_sha256_digest(&rwfs->mark, MARK_SIZE, mark);
+    TAKE_DIGEST(hmac_sha256_digest, &rwfs->mark, MARK_SIZE, mark);
 }
 
 /* Which bits of the packet belong to the watermark, by Floyd's sampling. */

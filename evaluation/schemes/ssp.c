@@ -4,6 +4,7 @@
  */
 #include "schemes/provenance.h"
 
+#include "base/digest.h"
 #include "core/bytes.h"
 #include "schemes/seeded.h"
 #include "schemes/signature.h"
@@ -63,7 +64,7 @@ static void hash(const uint8_t *bytes, size_t size, uint8_t digest[SHA1_DIGEST_S
     struct sha1_ctx sha1;
     sha1_init(&sha1);
     sha1_update(&sha1, size, bytes);
-    sha1_digest(&sha1, SHA1_DIGEST_SIZE, digest);
+    TAKE_DIGEST(sha1_digest, &sha1, SHA1_DIGEST_SIZE, digest);
 }
 
 /* What the record at `at` signs. The signature before it, if there is one, lies next to it. */

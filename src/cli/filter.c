@@ -116,7 +116,7 @@ static int run(const void *context, const struct text_list *operands)
     struct filter_options options = {
         .network = &network,
         .internal = &internal,
-        .size = settings->size ? settings->size : PAPER_LABEL_DEFAULT_SIZE,
+        .size = settings->size ? (size_t)settings->size : PAPER_LABEL_DEFAULT_SIZE,
         .random_bits = settings->random_bits,
     };
     bool done =

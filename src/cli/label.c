@@ -74,7 +74,7 @@ static bool load_label(const struct label_arguments *settings, const char *direc
                       settings->random_bits ? NETWORK_SECRETS : NETWORK_PUBLIC, error))
         return false;
     bool paper = network.paper;
-    paper_label_init(label, settings->size, settings->random_bits ? network.master : NULL);
+    paper_label_init(label, (size_t)settings->size, settings->random_bits ? network.master : NULL);
     network_close(&network);
     return paper || fail_input(error,
                                "%s has the chained profile, whose nodes label their own messages; "

@@ -1,12 +1,12 @@
 #include "directory/form.h"
 
+#include "base/digest.h"
 #include "base/file.h"
 #include "text/ini.h"
 #include "text/number.h"
 
 #include <errno.h>
 #include <nettle/base16.h>
-#include <nettle/sha2.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <string.h>
@@ -39,7 +39,7 @@ bool form_get_bytes(const struct form *form, unsigned field, uint8_t *bytes, siz
         return false;
     struct base16_decode_ctx decoder;
     base16_decode_init(&decoder);
-    size_t decoded = 0;
+    size_t decoded = size; /* Nettle 4 reads the room from here. */
     return base16_decode_update(&decoder, &decoded, bytes, 2 * size, hex) && decoded == size;
 }
 
@@ -54,7 +54,7 @@ static size_t form_text(const struct form *form, char text[TEXT_SIZE])
     struct sha256_ctx hash;
     sha256_init(&hash);
     sha256_update(&hash, (size_t)(end - text), (const uint8_t *)text);
-    sha256_digest(&hash, sizeof checksum, checksum);
+    TAKE_DIGEST(sha256_digest, &hash, sizeof checksum, checksum);
     explicit_bzero(&hash, sizeof hash);
 
     end = stpcpy(end, "checksum = ");

@@ -1,11 +1,10 @@
 #include "filter/paper_label.h"
 
+#include "base/digest.h"
 #include "base/random.h"
 #include "core/bytes.h"
 #include "core/cmac.h"
 #include "zircon/aes.h"
-
-#include <nettle/sha2.h>
 
 enum {
     HASH_BITS = 8 * SHA256_DIGEST_SIZE,
@@ -29,7 +28,7 @@ static void draw_positions(struct paper_label *label, const uint8_t *master)
         sha256_init(&hash);
         sha256_update(&hash, sizeof base, base);
         sha256_update(&hash, 1, &round);
-        sha256_digest(&hash, sizeof draws, draws);
+        TAKE_DIGEST(sha256_digest, &hash, sizeof draws, draws);
         zc_wipe(&hash, sizeof hash);
         for (size_t i = 0; i < sizeof draws && count < PAPER_LABEL_BITS; i++)
             if (!memchr(label->positions, draws[i], count))
@@ -61,7 +60,7 @@ static uint32_t compute(const struct paper_label *label, const struct captured_d
     sha256_init(&hash);
     sha256_update(&hash, datagram->address_size, datagram->destination);
     sha256_update(&hash, PAPER_LABEL_COVERS, datagram->header + datagram->header_size);
-    sha256_digest(&hash, sizeof digest, digest);
+    TAKE_DIGEST(sha256_digest, &hash, sizeof digest, digest);
 
     uint32_t bits = 0;
     for (size_t i = 0; i < PAPER_LABEL_BITS; i++) {

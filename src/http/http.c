@@ -3,6 +3,7 @@
 #include "ledger/codec.h"
 #include "link/endpoint.h"
 #include "process/background.h"
+#include "process/event_timer.h"
 #include "process/secret.h"
 
 #include <arpa/inet.h>
@@ -26,7 +27,7 @@ enum {
     MAX_HEADERS = 16384,
     TIMEOUT_S = 30,
     DESCRIPTOR_LIMIT = 256, /* visitors leave the rest to the daemon */
-    PAUSE_US = 250000,
+    PAUSE_MS = 250,
 };
 
 struct http {
@@ -162,7 +163,7 @@ static void on_resume(evutil_socket_t descriptor, short what, void *context)
         evconnlistener_enable(http->listener);
     } else {
         evconnlistener_disable(http->listener);
-        event_add(http->resuming, &(struct timeval){.tv_usec = PAUSE_US});
+        (void)event_timer_start(http->resuming, PAUSE_MS);
     }
 }
 

@@ -1,6 +1,6 @@
 #include "ledger/merkle.h"
 
-#include <nettle/sha2.h>
+#include "base/digest.h"
 
 static struct hash hash_joined(struct bytes first, struct bytes second)
 {
@@ -11,7 +11,7 @@ static struct hash hash_joined(struct bytes first, struct bytes second)
         sha256_update(&context, first.size, first.at);
     if (second.size)
         sha256_update(&context, second.size, second.at);
-    sha256_digest(&context, HASH_SIZE, hash.bytes);
+    TAKE_DIGEST(sha256_digest, &context, HASH_SIZE, hash.bytes);
     return hash;
 }
 

@@ -2,6 +2,7 @@
 
 #include "base/memory.h"
 #include "link/lookup.h"
+#include "process/event_timer.h"
 
 #include <errno.h>
 #include <event2/event.h>
@@ -49,7 +50,7 @@ static void wait_for_answer(struct remote *remote)
 {
     remote->unanswered = true;
     if (remote->named && !remote->timing && !remote->lookup)
-        remote->timing = event_add(remote->timer, &(struct timeval){remote->patience_s, 0}) == 0;
+        remote->timing = event_timer_start(remote->timer, 1000 * remote->patience_s);
 }
 
 /* The address in use is kept: a name server that is away says nothing about the host. */

@@ -7,6 +7,7 @@
 
 #include "base/clock.h"
 #include "base/memory.h"
+#include "process/event_timer.h"
 #include "zircon/slip.h"
 
 #include <errno.h>
@@ -23,7 +24,7 @@
 enum {
     DEFAULT_BAUD = 115200,
     BITS_PER_BYTE = 10,
-    REOPEN_US = 250000,
+    REOPEN_MS = 250,
     MAX_RADIO_ADDRESS = 16,
 };
 
@@ -137,7 +138,7 @@ static void detach(struct serial *serial)
 
 static void try_later(struct serial *serial)
 {
-    event_add(serial->reopen, &(struct timeval){.tv_usec = REOPEN_US});
+    (void)event_timer_start(serial->reopen, REOPEN_MS);
 }
 
 static void unplugged(struct serial *serial)

@@ -33,7 +33,7 @@ void background_give_way(void)
 struct timespec background_deadline(int64_t ms)
 {
     int64_t ns = clock_ns(CLOCK_MONOTONIC) + ms * 1000000;
-    return (struct timespec){ns / 1000000000, ns % 1000000000};
+    return (struct timespec){ns / 1000000000, (int32_t)(ns % 1000000000)};
 }
 
 bool background_wait(pthread_cond_t *changed, pthread_mutex_t *lock, struct timespec deadline)

@@ -100,7 +100,7 @@ static void wake_by(struct loop *loop, int64_t deadline)
     if (deadline >= loop->armed_ms)
         return;
     loop->armed_ms = deadline;
-    struct itimerspec time = {.it_value = {deadline / 1000, deadline % 1000 * 1000000}};
+    struct itimerspec time = {.it_value = {deadline / 1000, (int32_t)(deadline % 1000 * 1000000)}};
     (void)timerfd_settime(loop->timer_fd, TFD_TIMER_ABSTIME, &time, NULL);
 }
 

@@ -1,9 +1,9 @@
 /* The portable AES, the PSA adapter over Mbed TLS, and the SHA-256 that firmware measures with. */
+#include "base/digest.h"
 #include "measure/mock_gateway.h"
 #include "measure/sha256.h"
 #include "zircon/aes.h"
 
-#include <nettle/sha2.h>
 #include <psa/crypto.h>
 #include <setjmp.h>
 #include <stdarg.h>
@@ -61,7 +61,7 @@ static void sha256_agrees_with_nettle(void **state)
         struct sha256_ctx hash;
         sha256_init(&hash);
         sha256_update(&hash, size, data);
-        sha256_digest(&hash, sizeof theirs, theirs);
+        TAKE_DIGEST(sha256_digest, &hash, sizeof theirs, theirs);
         assert_true(sha256_hash_part(data, size, ours));
         assert_memory_equal(ours, theirs, sizeof ours);
         data[size] = ours[0];

@@ -1,13 +1,12 @@
 /* Key files, state files and a network's own files; and the identity and state inside them. */
 #include "keyring.h"
 
+#include "base/digest.h"
 #include "core/bytes.h"
 #include "core/identity.h"
 #include "directory/keyfile.h"
 #include "directory/network.h"
 #include "node/node.h"
-
-#include <nettle/sha2.h>
 
 enum file {
     KEY,
@@ -49,7 +48,7 @@ static void add_checksum(struct buffer *text)
     struct sha256_ctx hash;
     sha256_init(&hash);
     sha256_update(&hash, text->size, text->bytes);
-    sha256_digest(&hash, sizeof digest, digest);
+    TAKE_DIGEST(sha256_digest, &hash, sizeof digest, digest);
     buffer_printf(text, "checksum = %08x%08x\n", zc_get32(digest), zc_get32(digest + 4));
 }
 

@@ -1,3 +1,4 @@
+#include "base/digest.h"
 #include "base/random.h"
 #include "core/bytes.h"
 #include "core/cmac.h"
@@ -13,7 +14,7 @@
 static size_t unhex(const char *text, uint8_t *bytes)
 {
     struct base16_decode_ctx decoder;
-    size_t size = 0;
+    size_t size = strlen(text) / 2;
     base16_decode_init(&decoder);
     assert_true(base16_decode_update(&decoder, &size, bytes, strlen(text), text));
     return size;
@@ -74,7 +75,7 @@ static void agrees_with_nettle_at_every_length_and_split(void **state)
         uint8_t expected[16];
         cmac_aes128_set_key(&nettle, bytes);
         cmac_aes128_update(&nettle, size, bytes + 16);
-        cmac_aes128_digest(&nettle, sizeof expected, expected);
+        TAKE_DIGEST(cmac_aes128_digest, &nettle, sizeof expected, expected);
 
         for (size_t cut = 0; cut <= size; cut += size < 80 ? 1 : 1 + random_below(&seed, size)) {
             uint8_t mac[16];

@@ -1,9 +1,8 @@
 /* What someone on a link can do without any key. */
 #include "rig.h"
 
+#include "base/digest.h"
 #include "core/message.h"
-
-#include <nettle/sha2.h>
 
 /* Calls `check` with every change of one bit, every truncation and extensions of a parcel. */
 static unsigned each_damage(struct rig *rig, const struct parcel *good,
@@ -135,7 +134,7 @@ static void a_changed_reading_with_a_recomputed_hash_is_refused(void **state)
         bad.bytes[0] = '9';
         sha256_init(&hash);
         sha256_update(&hash, 4, bad.bytes);
-        sha256_digest(&hash, 8, bad.bytes + at);
+        TAKE_DIGEST(sha256_digest, &hash, 8, bad.bytes + at);
         node_refuses(rig, &bad);
     }
     rig_free(rig);
