@@ -7,10 +7,20 @@
 #include <stdlib.h>
 #include <string.h>
 
+static _Thread_local const char *blamed; /* NOLINT(*-avoid-non-const-global-variables) */
+
+void memory_blame(const char *input)
+{
+    blamed = input;
+}
+
 static void *or_exit(void *memory)
 {
     if (!memory) {
-        say("out of memory");
+        if (blamed)
+            say("%s is too large for this machine's memory; use a part of it", blamed);
+        else
+            say("out of memory");
         _Exit(1);
     }
     return memory;

@@ -28,6 +28,9 @@ void *allocate(size_t count, size_t size) __attribute__((returns_nonnull, malloc
 void *reallocate(void *memory, size_t count, size_t size) __attribute__((returns_nonnull));
 char *duplicate(const char *text) __attribute__((returns_nonnull));
 
+/* Names the input whose size decides what this thread needs, for that message. NULL for none. */
+void memory_blame(const char *input);
+
 /* Bytes that grow. All zeros is an empty buffer. */
 struct buffer {
     uint8_t *bytes;

@@ -9,7 +9,7 @@
 
 struct sim_arguments {
     struct sim_options sim;
-    struct text_list faults;
+    struct text_list faults, columns;
     bool json;
     const char *report;
 };
@@ -20,10 +20,13 @@ static const struct option_spec options[] = {
     {"links", "FILE", "the network: sender, receiver and perhaps a delivery probability",
      OPTION_TEXT, SIM(links)},
     {"sink", "ID", "the node that is the gateway", OPTION_TEXT, SIM(sink)},
-    {"positions", "FILE", "node, x and y in metres; without --links, they give the links",
-     OPTION_TEXT, SIM(positions)},
+    {"positions", "FILE",
+     "node, x and y, in metres or degrees; without --links, they give the links", OPTION_TEXT,
+     SIM(positions)},
     {"routes", "FILE", "replay recorded routes: a packet a line, from its source onward",
      OPTION_TEXT, SIM(routes)},
+    {"column", "ROLE=COLUMN", "pick a column of those files, as above; may be repeated",
+     OPTION_LIST, offsetof(struct sim_arguments, columns)},
     {"nodes", "N", "place this many nodes at random (default 100)", OPTION_COUNT, SIM(nodes), 1,
      1000000},
     {"area", "LxW", "in this many metres (default: 100 square metres a node)", OPTION_TEXT,
@@ -127,6 +130,8 @@ static int run(const void *given, const struct text_list *operands)
     struct sim_options wanted = settings->sim;
     wanted.faults = settings->faults.items;
     wanted.fault_count = settings->faults.count;
+    wanted.columns = settings->columns.items;
+    wanted.column_count = settings->columns.count;
     if (wanted.energy.compute_ms < 0)
         energy_use_measured(&wanted.energy, wanted.profile == SIM_PAPER);
 
@@ -153,6 +158,12 @@ const struct command sim_command = {
     .summary = "simulate a deployment, with faults, and score the gateway's verdicts",
     .description =
         "Runs the real source, relay and gateway code over a simulated network.\n\n"
+        "It says how it read each file. Where a header does not settle it, --column gives a ROLE "
+        "to "
+        "a COLUMN, which is a name or a number from 1. The roles:\n"
+        "  in --links: sender, receiver, and delivery, loss, delivery-percent or loss-percent\n"
+        "  in --positions: id, and x and y or longitude and latitude\n"
+        "  in --routes: route, which may be several columns, as in 3-8\n\n"
         "A FAULT is KIND[,node=ID|link=ID:ID][,rate=P][,at=TIME]. By default it strikes a tenth of "
         "the packets at a busy relay; node=all puts it everywhere. The kinds:\n"
         "  on a link: eavesdrop, replay, inject, insert, delete, modify, rehash, drop, provenance, "

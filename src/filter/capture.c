@@ -3,9 +3,11 @@
 #include "base/memory.h"
 #include "filter/datagram.h"
 
+#include <endian.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
+#include <limits.h>
 #include <pcap/pcap.h>
 #include <poll.h>
 #include <signal.h>
@@ -21,6 +23,8 @@ enum {
     DELIVERY_MS = 20, /* the longest that the kernel keeps a frame from us */
     IDLE_MS = 200,
     MICROSECOND_PCAP_START = 0xD4,
+    SNAPLEN_AT = 16, /* in the header of a pcap file */
+    SNAPLEN_END = 20,
 };
 
 struct capture {
@@ -32,6 +36,8 @@ struct capture {
     int link;
     long ticks_per_ms;
     struct pcap_pkthdr *header;
+    uint8_t start[SNAPLEN_END]; /* of the file, as it came */
+    size_t start_size;
     uint64_t frames;
     bool failed;
     struct error error;
@@ -77,12 +83,40 @@ static bool await_input(struct capture *capture)
     return poll(&(struct pollfd){.fd = capture->fd, .events = POLLIN}, 1, IDLE_MS) > 0;
 }
 
+/* The snapshot length that a pcap file states, or 0 for any other input. */
+static uint32_t stated_snaplen(const struct capture *capture)
+{
+    const uint8_t *start = capture->start;
+    uint32_t snaplen;
+    memcpy(&snaplen, start + SNAPLEN_AT, sizeof snaplen);
+    if (start[0] == 0xA1 && start[1] == 0xB2)
+        return be32toh(snaplen);
+    return start[3] == 0xA1 && start[2] == 0xB2 ? le32toh(snaplen) : 0;
+}
+
+/*
+ * Some programs write records longer than the snapshot length that they state, and libpcap would
+ * cut those short in silence. It is shown a length of 0 instead, which it takes for no limit.
+ */
+static void hide_snaplen(struct capture *capture, char *bytes, ssize_t size)
+{
+    for (ssize_t i = 0; i < size && capture->start_size < SNAPLEN_END; i++) {
+        capture->start[capture->start_size++] = (uint8_t)bytes[i];
+        if (capture->start_size > SNAPLEN_AT && stated_snaplen(capture))
+            bytes[i] = 0;
+    }
+}
+
 static ssize_t read_input(void *cookie, char *bytes, size_t size)
 {
     struct capture *capture = cookie;
-    while (!stopping && !capture->failed)
-        if (await_input(capture))
-            return read(capture->fd, bytes, size);
+    while (!stopping && !capture->failed) {
+        if (await_input(capture)) {
+            ssize_t count = read(capture->fd, bytes, size);
+            hide_snaplen(capture, bytes, count);
+            return count;
+        }
+    }
     return 0;
 }
 
@@ -153,6 +187,22 @@ static bool is_the_input(const struct capture *capture, const char *path)
            input.st_dev == output.st_dev && input.st_ino == output.st_ino;
 }
 
+/* The output states the snapshot length that the input did. */
+static pcap_dumper_t *start_dump(const struct capture *capture, FILE *stream)
+{
+    uint32_t snaplen = stated_snaplen(capture);
+    if (!snaplen || snaplen > INT_MAX || pcap_datalink_ext(capture->pcap))
+        return pcap_dump_fopen(capture->pcap, stream);
+    pcap_t *form =
+        pcap_open_dead_with_tstamp_precision(pcap_datalink(capture->pcap), (int)snaplen,
+                                             (u_int)pcap_get_tstamp_precision(capture->pcap));
+    pcap_dumper_t *dumper = form ? pcap_dump_fopen(form, stream) : NULL;
+    if (form)
+        pcap_close(form);
+    /* If that failed, so will this, and it leaves the reason where the caller looks. */
+    return dumper ? dumper : pcap_dump_fopen(capture->pcap, stream);
+}
+
 static bool open_output(struct capture *capture, const char *path, struct error *error)
 {
     bool standard = strcmp(path, "-") == 0;
@@ -166,7 +216,7 @@ static bool open_output(struct capture *capture, const char *path, struct error 
         return fail(error, "cannot write to %s: %s", capture->output_name, strerror(errno));
     prepare_stream(stream, capture->output_buffer);
 
-    capture->dumper = pcap_dump_fopen(capture->pcap, stream);
+    capture->dumper = start_dump(capture, stream);
     if (capture->dumper)
         return true;
     (void)fclose(stream); /* libpcap leaves it open when it refuses the link type */

@@ -1,5 +1,6 @@
 #include "sim/map.h"
 
+#include "sim/placement.h"
 #include "sim/summary.h"
 
 #include <math.h>

@@ -111,14 +111,12 @@ void report_write(const struct results *results, struct buffer *out)
     tabulate_routes(results, REPORT_NODES, &table);
     add_table(&table, true, 0x3E, out);
 
-    if (results->plan->scenario.skipped_count)
-        add_section(out, "Input", "Rows that were left out, or that lack a value.");
-    for (size_t i = 0; i < results->plan->scenario.skipped_count; i++) {
-        add_skipped(&table, &results->plan->scenario.skipped[i]);
-        buffer_add_text(&table, "\n");
-    }
-    if (table.size)
+    tabulate_input(&results->plan->scenario, &table);
+    if (table.size) {
+        add_section(out, "Input",
+                    "How each file was read, and the rows that were left out or lack a value.");
         add_table(&table, false, 0, out);
+    }
     buffer_add_text(out, "</html>\n");
     buffer_free(&table);
 }

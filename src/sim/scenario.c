@@ -3,6 +3,8 @@
 #include "base/random.h"
 #include "ledger/entry.h"
 #include "sim/input.h"
+#include "sim/placement.h"
+#include "sim/roles.h"
 
 #include <inttypes.h>
 #include <math.h>
@@ -51,7 +53,7 @@ static bool check_options(const struct sim_options *o, struct error *error)
     for (size_t i = 0; i < COUNT_OF(rules); i++)
         if (rules[i].wrong)
             return fail_input(error, "%s", rules[i].text);
-    return true;
+    return roles_check_options(o, error);
 }
 
 static bool parse_area(const char *text, double sides[2], struct error *error)
@@ -84,7 +86,7 @@ static bool place_at_random(struct scenario *scenario, uint64_t *random, struct 
     double sides[2] = {side, side};
     if (options->area && !parse_area(options->area, sides, error))
         return false;
-    topology_scatter(topology, sides[0], sides[1], random);
+    placement_scatter(topology, sides[0], sides[1], random);
     return true;
 }
 
@@ -109,19 +111,14 @@ static bool build_network(struct scenario *scenario, uint64_t *random, struct er
         return false;
 
     scenario->range = options->range;
-    if (!given_links && !topology_connect(topology, &scenario->range, error))
+    if (!given_links && !placement_connect(topology, &scenario->range, &scenario->notes, error))
         return false;
     topology_index(topology);
 
     size_t links;
     topology_links(topology, SINK, &links);
-    if (links)
-        return true;
-    if (options->links)
-        return fail_input(error, "%s has no link to the sink %s; check --sink", options->links,
-                          options->sink);
-    return fail_input(error, "no node is within %g m of the gateway; use a longer --range",
-                      scenario->range);
+    return links || fail_input(error, "%s has no link to the sink %s; check --sink", options->links,
+                               options->sink);
 }
 
 static void generate_packets(struct scenario *scenario)
@@ -207,7 +204,8 @@ size_t scenario_reading(const struct scenario *scenario, uint32_t packet,
                         uint8_t reading[ZIRCON_MAX_READING])
 {
     if (scenario->packets[packet].row != NONE) {
-        const struct table_row *row = &scenario->readings.rows[scenario->packets[packet].row];
+        const struct table_row *row =
+            row_as_reading(&scenario->readings, scenario->packets[packet].row);
         for (size_t i = 0; i < row->size; i++)
             reading[i] = row->text[i] ? (uint8_t)row->text[i] : ',';
         return row->size;
@@ -230,4 +228,5 @@ void scenario_free(struct scenario *scenario)
     table_free(&scenario->readings);
     intern_free(&scenario->routes);
     free(scenario->skipped);
+    buffer_free(&scenario->notes);
 }

@@ -41,6 +41,7 @@ struct scenario {
 
     struct skipped *skipped;
     size_t skipped_count;
+    struct buffer notes; /* lines that say how each file was read */
 };
 
 /* Free the scenario after a failure too. */
@@ -52,6 +53,12 @@ void scenario_free(struct scenario *scenario);
  * one begins with its source's number. */
 size_t scenario_reading(const struct scenario *scenario, uint32_t packet,
                         uint8_t reading[ZIRCON_MAX_READING]);
+
+/* A line of JSON Lines is sent as it stood. */
+static inline const struct table_row *row_as_reading(const struct table *table, size_t index)
+{
+    return table->saved ? &table->saved[index] : &table->rows[index];
+}
 
 static inline const uint32_t *route_nodes(const struct intern *routes, uint32_t route,
                                           size_t *count)

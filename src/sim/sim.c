@@ -29,7 +29,7 @@ struct sim *sim_new(const struct sim_options *options, struct error *error)
 {
     struct sim *sim = allocate(1, sizeof *sim);
     bool ok = plan_make(&sim->plan, options, error);
-    say_skipped(&sim->plan.scenario);
+    say_input(&sim->plan.scenario);
     if (!ok) {
         plan_free(&sim->plan);
         free(sim);

@@ -30,6 +30,8 @@ struct sim_options {
     uint64_t retries;
 
     const char *readings, *node_column, *source, *encoding;
+    const char *const *columns;
+    size_t column_count;
     uint64_t packets, reading_size; /* 0 unless given */
     uint32_t interval_ms;
     uint32_t batch_ms, loss_timeout_ms; /* 0 to suit the network */
@@ -41,7 +43,7 @@ struct sim_options {
 
 struct sim;
 
-/* Reads the files and lays out the network. Even if that fails, it says which rows it skipped. */
+/* Reads the files and lays out the network. Even if that fails, it says how it read them. */
 struct sim *sim_new(const struct sim_options *options, struct error *error);
 void sim_run(struct sim *sim);
 void sim_free(struct sim *sim);

@@ -67,7 +67,7 @@ static void add_joules(struct buffer *out, double joules, const char *after)
     buffer_printf(out, " J%s", after);
 }
 
-void add_skipped(struct buffer *out, const struct skipped *skipped)
+static void add_skipped(struct buffer *out, const struct skipped *skipped)
 {
     add_text(out, skipped->path);
     buffer_add_text(out, ": ");
@@ -269,6 +269,22 @@ void tabulate_routes(const struct results *results, size_t most, struct buffer *
     queue_free(&hungriest);
 }
 
+void tabulate_input(const struct scenario *scenario, struct buffer *out)
+{
+    const struct buffer *notes = &scenario->notes;
+    for (size_t at = 0; at < notes->size;) {
+        const uint8_t *end = memchr(notes->bytes + at, '\n', notes->size - at);
+        size_t size = (size_t)(end - notes->bytes) - at;
+        add_shown(out, (struct bytes){notes->bytes + at, size});
+        buffer_add_text(out, "\n");
+        at += size + 1;
+    }
+    for (size_t i = 0; i < scenario->skipped_count; i++) {
+        add_skipped(out, &scenario->skipped[i]);
+        buffer_add_text(out, "\n");
+    }
+}
+
 /* ---- For a terminal ---- */
 
 static int characters(const char *text, size_t size)
@@ -318,12 +334,12 @@ void summary_write(const struct results *results, struct buffer *out)
     buffer_free(&table);
 }
 
-void say_skipped(const struct scenario *scenario)
+void say_input(const struct scenario *scenario)
 {
-    for (size_t i = 0; i < scenario->skipped_count; i++) {
-        struct buffer line = {0};
-        add_skipped(&line, &scenario->skipped[i]);
-        say("%s", (const char *)line.bytes);
-        buffer_free(&line);
-    }
+    struct buffer lines = {0};
+    tabulate_input(scenario, &lines);
+    buffer_add(&lines, "", 1);
+    for (const char *line = (const char *)lines.bytes; *line; line = strchr(line, '\n') + 1)
+        say("%.*s", (int)strcspn(line, "\n"), line);
+    buffer_free(&lines);
 }

@@ -14,11 +14,12 @@ void tabulate_overview(const struct results *results, struct buffer *out);
 void tabulate_faults(const struct results *results, struct buffer *out);
 void tabulate_alerts(const struct results *results, size_t most, struct buffer *out);
 void tabulate_energy(const struct results *results, struct buffer *out);
+/* The lines that say_input() says. */
+void tabulate_input(const struct scenario *scenario, struct buffer *out);
 void tabulate_routes(const struct results *results, size_t most, struct buffer *out);
 
 void add_node_name(struct buffer *out, const struct results *results, uint32_t node);
-void add_skipped(struct buffer *out, const struct skipped *skipped);
-/* Says on standard error which rows of the user's files were left out. */
-void say_skipped(const struct scenario *scenario);
+/* Says on standard error how the user's files were read, and which rows were left out. */
+void say_input(const struct scenario *scenario);
 
 #endif

@@ -1,6 +1,5 @@
 #include "sim/topology.h"
 
-#include "base/random.h"
 #include "text/table.h"
 
 #include <math.h>
@@ -12,7 +11,6 @@
 #define UNSAID (-1.0F)
 
 enum {
-    MAX_LINKS = 30000000,
     SPELLED_SIZE = sizeof "4294967295",
 };
 
@@ -127,92 +125,6 @@ float topology_quality(const struct topology *topology, uint32_t from, uint32_t 
     struct radio_link wanted = {.from = from, .to = to};
     const struct radio_link *link = bsearch(&wanted, links, count, sizeof *links, compare_links);
     return link ? link->quality : 0;
-}
-
-void topology_scatter(struct topology *topology, double length, double width, uint64_t *random)
-{
-    topology->positions[SINK] = (struct position){length / 2, width / 2, true};
-    for (uint32_t node = 1; node < topology_size(topology); node++) {
-        double x = random_unit(random) * length;
-        topology->positions[node] = (struct position){x, random_unit(random) * width, true};
-    }
-}
-
-void positions_bounds(const struct position *positions, uint32_t count, struct position *low,
-                      struct position *high)
-{
-    *low = *high = (struct position){0};
-    for (const struct position *at = positions; at < positions + count; at++) {
-        if (!at->known)
-            continue;
-        if (!low->known)
-            *low = *high = *at;
-        *low = (struct position){fmin(low->x, at->x), fmin(low->y, at->y), true};
-        *high = (struct position){fmax(high->x, at->x), fmax(high->y, at->y), true};
-    }
-}
-
-/* Enough for about 28 neighbours, and to keep the corners within about 20 hops of the middle. */
-static double suitable_range(double length, double width, uint32_t nodes)
-{
-    double spacing = fmax(sqrt(length * width / nodes), 4 * fmax(length, width) / nodes);
-    return fmax(1, ceil(fmax(3 * spacing, hypot(length, width) / 20)));
-}
-
-/* Perfect up to half the range, then falling smoothly to nothing. */
-static double quality_at(double distance, double range)
-{
-    double fade = fmax(0, 2 * distance / range - 1);
-    return 1 - fade * fade * (3 - 2 * fade);
-}
-
-static int compare_x(const void *first, const void *second)
-{
-    double a = (*(const struct position *const *)first)->x;
-    double b = (*(const struct position *const *)second)->x;
-    return (a > b) - (a < b);
-}
-
-static bool link_in_range(struct topology *topology, const struct position **by_x, size_t count,
-                          double range)
-{
-    for (size_t i = 0; i < count; i++) {
-        for (size_t j = i + 1; j < count && by_x[j]->x - by_x[i]->x < range; j++) {
-            double dx = by_x[j]->x - by_x[i]->x;
-            double dy = by_x[j]->y - by_x[i]->y;
-            if (dx * dx + dy * dy < range * range)
-                topology_link(topology, (uint32_t)(by_x[i] - topology->positions),
-                              (uint32_t)(by_x[j] - topology->positions),
-                              quality_at(sqrt(dx * dx + dy * dy), range));
-        }
-        if (topology->links.size / sizeof(struct radio_link) > MAX_LINKS)
-            return false;
-    }
-    return true;
-}
-
-bool topology_connect(struct topology *topology, double *range, struct error *error)
-{
-    uint32_t size = topology_size(topology);
-    struct position low;
-    struct position high;
-    positions_bounds(topology->positions, size, &low, &high);
-    if (!topology->positions[SINK].known)
-        topology->positions[SINK] =
-            (struct position){(low.x + high.x) / 2, (low.y + high.y) / 2, true};
-    if (*range == 0)
-        *range = suitable_range(high.x - low.x, high.y - low.y, size);
-
-    const struct position **by_x = allocate(size, sizeof(void *));
-    for (uint32_t node = 0; node < size; node++)
-        by_x[node] = &topology->positions[node];
-    qsort(by_x, size, sizeof(void *), compare_x);
-    bool fits = link_in_range(topology, by_x, size, *range);
-    free(by_x);
-    return fits || fail_input(error,
-                              "a range of %g m gives more than %d links; use a shorter --range, a "
-                              "larger --area or fewer nodes",
-                              *range, MAX_LINKS);
 }
 
 void topology_free(struct topology *topology)

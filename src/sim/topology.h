@@ -52,19 +52,6 @@ const struct radio_link *topology_links(const struct topology *topology, uint32_
 /* Zero for nodes that have no link. */
 float topology_quality(const struct topology *topology, uint32_t from, uint32_t to);
 
-/* Puts the sink in the middle of the area, and every other node anywhere in it. */
-void topology_scatter(struct topology *topology, double length, double width, uint64_t *random);
-
-/*
- * Links the nodes that stand within *range metres of each other. A range of 0 becomes one that
- * suits their spacing. A sink without a position is put in the middle.
- */
-bool topology_connect(struct topology *topology, double *range, struct error *error);
-
-/* The corners of the box around the known positions. Not `known` if there are none. */
-void positions_bounds(const struct position *positions, uint32_t count, struct position *low,
-                      struct position *high);
-
 void topology_free(struct topology *topology);
 
 #endif

@@ -8,7 +8,8 @@
 #include <string.h>
 
 enum {
-    MAX_LINE = 4096
+    MAX_LINE = 4096,
+    MAX_FILE = 1 << 20
 };
 
 struct ini_parser {
@@ -85,6 +86,6 @@ static bool take_line(void *context, struct line *line, struct error *error)
 bool ini_visit_file(const char *path, ini_visitor *visit, void *context, struct error *error)
 {
     struct ini_parser reading = {.path = path, .visit = visit, .context = context};
-    struct lines_options options = {.max_size = MAX_LINE};
+    struct lines_options options = {.max_size = MAX_LINE, .max_file = MAX_FILE};
     return lines_visit_file(path, &options, take_line, &reading, error);
 }

@@ -3,6 +3,7 @@
 #include "base/memory.h"
 #include "base/utf8.h"
 #include "text/encoding.h"
+#include "text/packed.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -10,10 +11,13 @@
 #include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 enum {
     READ_SIZE = 65536,
+    MEBIBYTE = 1 << 20,
+    USUAL_MAX_FILE = 64 * MEBIBYTE,
     UNDECODABLE = 0xFF /* stands for what iconv refused; it never occurs in UTF-8 */
 };
 
@@ -25,7 +29,9 @@ struct lines {
     struct buffer text; /* decoded; what is before `taken` is spent */
     size_t taken;
     uint64_t fed, number;
-    bool detected, ended, after_cr, overflowed, warned;
+    const struct packed_format *packed; /* if the input is no text at all */
+    bool detected, ended, after_cr, warned;
+    bool skipping; /* the rest of a line that was refused as too long */
 };
 
 static bool open_converter(iconv_t *converter, const char *name)
@@ -81,6 +87,13 @@ static void drop_front(struct buffer *buffer, size_t size)
 
 static bool detect(struct lines *lines)
 {
+    if (!lines->packed &&
+        !packed_detect(&lines->packed, lines->raw.bytes, lines->raw.size, lines->ended))
+        return false;
+    if (lines->packed) {
+        lines->raw.size = 0;
+        return false;
+    }
     if (!encoding_detect(&lines->encoding, lines->options.encoding, lines->raw.bytes,
                          lines->raw.size, lines->ended))
         return false;
@@ -160,17 +173,17 @@ bool lines_read(struct lines *lines, int descriptor, struct error *error)
     lines->fed += (size_t)size;
     lines->ended = size == 0;
     decode(lines);
-    return true;
+    return !lines->packed || fail_input(error, "%s is not text, but %s; %s", lines->options.name,
+                                        lines->packed->name, lines->packed->advice);
 }
 
-static void judge(struct lines *lines, struct line *line, bool ascii)
+static void check_line(struct lines *lines, struct line *line, bool ascii)
 {
     line->utf8 = ascii || utf8_valid((const uint8_t *)line->text, line->size);
-    if (lines->overflowed || line->size > lines->options.max_size)
+    if (line->size > lines->options.max_size)
         line->fault = LINE_TOO_LONG;
     else if (!line->utf8 && lines->encoding.name)
         line->fault = LINE_UNDECODABLE;
-    lines->overflowed = false;
     if (line->fault)
         line->size = 0;
     line->text[line->size] = '\0';
@@ -183,6 +196,7 @@ static void judge(struct lines *lines, struct line *line, bool ascii)
     }
 }
 
+/* Steps over the next line and its end, if all of it has come or it is already too long. */
 static bool take_line(struct lines *lines, struct line *line)
 {
     if (lines->after_cr && lines->taken < lines->text.size) {
@@ -190,7 +204,7 @@ static bool take_line(struct lines *lines, struct line *line)
         lines->after_cr = false;
     }
     size_t left = lines->text.size - lines->taken;
-    if (!left && !(lines->ended && lines->overflowed))
+    if (!left)
         return false;
 
     uint8_t *start = lines->text.bytes + lines->taken;
@@ -199,19 +213,17 @@ static bool take_line(struct lines *lines, struct line *line)
     for (; size < left && start[size] != '\n' && start[size] != '\r'; size++)
         bits |= start[size];
 
-    if (size < left) {
-        lines->after_cr = start[size] == '\r';
-        lines->taken++;
-    } else if (!lines->ended) {
-        if (size > lines->options.max_size) {
-            lines->overflowed = true;
-            lines->taken += size;
-        }
+    bool whole = size < left || lines->ended;
+    if (!whole && !lines->skipping && size <= lines->options.max_size)
         return false;
-    }
-    lines->taken += size;
+    lines->after_cr = size < left && start[size] == '\r';
+    lines->taken += size < left ? size + 1 : size;
+    bool refused_before = lines->skipping;
+    lines->skipping = !whole;
+    if (refused_before)
+        return take_line(lines, line);
     *line = (struct line){.number = ++lines->number, .text = (char *)start, .size = size};
-    judge(lines, line, bits < 0x80);
+    check_line(lines, line, bits < 0x80);
     return true;
 }
 
@@ -225,7 +237,7 @@ bool lines_next(struct lines *lines, struct line *line)
 
 bool lines_done(const struct lines *lines)
 {
-    return lines->ended && lines->taken == lines->text.size && !lines->overflowed;
+    return lines->ended && lines->taken == lines->text.size;
 }
 
 uint64_t lines_fed(const struct lines *lines)
@@ -242,11 +254,23 @@ bool lines_refuse(const struct lines *lines, const struct line *line, struct err
                       lines->options.name, line->number, lines->encoding.name);
 }
 
+static bool check_file_size(const struct lines *lines, uint64_t size, struct error *error)
+{
+    uint64_t most = lines->options.max_file ? lines->options.max_file : USUAL_MAX_FILE;
+    return size <= most || fail_input(error, "%s is larger than the limit of %" PRIu64 " MiB",
+                                      lines->options.name, most / MEBIBYTE);
+}
+
 static bool visit_all(struct lines *lines, int descriptor, line_visitor *visit, void *context,
                       struct error *error)
 {
+    /* A caller who sets no limit may want only the first lines of a large file. */
+    struct stat file;
+    if (lines->options.max_file && !fstat(descriptor, &file) && S_ISREG(file.st_mode) &&
+        !check_file_size(lines, (uint64_t)file.st_size, error))
+        return false;
     while (!lines_done(lines)) {
-        if (!lines_read(lines, descriptor, error))
+        if (!lines_read(lines, descriptor, error) || !check_file_size(lines, lines->fed, error))
             return false;
         for (struct line line; lines_next(lines, &line);)
             if (line.fault ? !lines_refuse(lines, &line, error) : !visit(context, &line, error))

@@ -3,7 +3,8 @@
  * with or without one; no last newline. Other bytes pass unchanged unless an encoding is named.
  *
  * Feed bytes as they come, then take lines until there are none. A line is ready as soon as its
- * end is fed. Memory is bounded by the longest line allowed plus what is fed between takings.
+ * end is fed, or it is too long. Memory is bounded by the longest line allowed plus what is fed
+ * between takings.
  */
 #ifndef ZIRCON_TEXT_LINES_H
 #define ZIRCON_TEXT_LINES_H
@@ -21,6 +22,7 @@ struct lines_options {
     size_t max_size;      /* of a line, in bytes as delivered */
     bool keep_blank;      /* also deliver lines that hold nothing but spaces and tabs */
     bool warn_not_utf8;   /* say() once that a line is not UTF-8, naming --encoding */
+    uint64_t max_file;    /* for lines_visit_file(), in bytes; 0 for 64 MiB */
 };
 
 enum line_fault {
@@ -44,7 +46,10 @@ void lines_free(struct lines *lines);
 void lines_feed(struct lines *lines, const void *bytes, size_t size);
 void lines_end(struct lines *lines);
 
-/* Feeds what one read() gives, or ends the input. Having nothing yet is no error. */
+/*
+ * Feeds what one read() gives, or ends the input. Having nothing yet is no error. A file
+ * that is compressed, or is a spreadsheet, is one, and gives no line.
+ */
 bool lines_read(struct lines *lines, int descriptor, struct error *error);
 
 /* False if more must be fed first, or at the end. */

@@ -1,37 +1,29 @@
 /*
  * A table as people save it: separated by commas, semicolons, tabs or spaces; with or without
- * titles and a header; quoted or not; in any form that text/lines.h decodes. It is read whole.
+ * titles and a header; quoted or not; or as JSON Lines; in any form that text/lines.h decodes.
+ *
+ * It is read whole. Every line that is not blank is either a row, or is told of in `layout`.
  */
 #ifndef ZIRCON_TEXT_TABLE_H
 #define ZIRCON_TEXT_TABLE_H
 
 #include "base/error.h"
-#include "base/memory.h"
+#include "text/table_guess.h"
 
 #define NO_COLUMN SIZE_MAX
-
-/* Trimmed, unquoted fields, each ending in a NUL. Empty fields at the end are left off. */
-struct table_row {
-    const char *text;
-    size_t size; /* of the text, without the last NUL */
-    size_t count;
-    uint64_t line;
-};
 
 struct table {
     const char *path;
     char separator;
     struct table_row header; /* its count is 0 if there is none */
-    struct table_row *rows; /* the data: no titles, comments, empty rows or repeats of the header */
+    struct table_row units;  /* the row of words right below the header, likewise */
+    struct table_row *rows;  /* the data */
     size_t count;
-    struct buffer text;
+    size_t width;                  /* of the widest row */
+    const struct table_row *saved; /* for JSON Lines, each row's line as it stood; otherwise NULL */
+    struct buffer layout;          /* in words: the form of the file, and what was not data */
+    struct sheet fields, lines, comment; /* hold the texts */
 };
-
-/*
- * A header shows by having words above columns of numbers. Where the data may be words too, a test
- * that knows the columns' names settles it.
- */
-typedef bool header_test(const struct table_row *row, const void *context);
 
 struct table_options {
     const char *encoding;   /* NULL to detect */
@@ -44,26 +36,23 @@ bool table_read(struct table *table, const char *path, const struct table_option
                 struct error *error);
 void table_free(struct table *table);
 
+/* Makes the first row the header, for a caller who can tell that it is no data. */
+void table_take_header(struct table *table);
+
+/* Fails if the header is one name short, and nothing shows which column has none. */
+bool table_check_header(const struct table *table, struct error *error);
+
 /* Finds the column that a user means by a name, or by a number from 1. */
 bool table_column(const struct table *table, const char *wanted, size_t *column,
                   struct error *error);
 
-/* Empty past the row's end. */
-const char *row_field(const struct table_row *row, size_t column);
+/* Adds `"name"`, or `column 3` if it has none. */
+void table_name_column(const struct table *table, size_t column, struct buffer *out);
 
 /* The first field after `after` (or NO_COLUMN) that is `name`, but for case and punctuation. */
 size_t row_find(const struct table_row *row, const char *name, size_t after);
 
 /* Takes a decimal point or a decimal comma, and "75%" for 0.75. */
 bool field_number(const char *field, double *value);
-
-/* ---- Guessing the layout, for table.c ---- */
-
-/* `lines` are rows whose one field is a whole line. */
-char guess_separator(const struct table_row *lines, size_t count);
-
-/* Returns the index of the first row of data, and that of the header, or `count` if it has none. */
-size_t guess_start(const struct table_row *rows, size_t count, const struct table_options *options,
-                   size_t *header);
 
 #endif

@@ -273,6 +273,11 @@ def test_a_damaged_capture_fails_after_the_good_packets(study, command, damage):
     assert "cannot read standard input past packet 2" in result.stderr
 
 
+def test_a_record_longer_than_the_stated_snapshot_length_passes_whole(study):
+    capture = pcap([], snap=20) + pcap([ipv4(udp(bytes(60)))])[24:]
+    assert study.run("filter", *INTERNAL, input=capture, binary=True).stdout == capture
+
+
 def test_a_full_disk_is_an_error(study):
     result = study.run("filter", *INTERNAL, "--write", "/dev/full", input=pcap([ipv4(b"x")]),
                        status=1)

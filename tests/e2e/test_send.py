@@ -1,5 +1,6 @@
 """What `send` takes as readings, and what it says of those that did not arrive."""
 
+import gzip
 import os
 import pty
 import select
@@ -34,6 +35,11 @@ def deliver(net):
         result = net.send("s1", gateway, content, "--confirm", *args, **options)
         return [bytes_of(event) for event in in_order(net.log())[before:]], result.stderr
     return send
+
+
+def test_no_piece_of_a_compressed_file_is_sent(deliver):
+    readings, said = deliver(gzip.compress("\n".join(numbered(500)).encode()), status=1)
+    assert readings == [] and "compressed with gzip" in said
 
 
 def test_files_as_people_save_them_give_the_same_readings(deliver, tmp_path):
