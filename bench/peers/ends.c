@@ -73,7 +73,7 @@ static void start_zircon(struct ends *ends, const char *directory, unsigned rela
         judge_enroll(&ends->judge, &roster.nodes[i]);
     ends->source = line_new(channel_queue, ends->near);
     roster_start(&roster, roster.relays, ends->source);
-    roster_free(&roster);
+    roster_close(&roster);
 }
 
 /* Returns the time at which something came. */

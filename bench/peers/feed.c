@@ -250,7 +250,7 @@ void feed_role(char **operands)
             "cannot write %s", operands[5]);
     buffer_free(&feed.capture);
     line_free(feed.relays);
-    roster_free(&feed.roster);
+    roster_close(&feed.roster);
     target_close(&feed.target);
 }
 

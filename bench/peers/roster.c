@@ -46,7 +46,7 @@ void roster_load(struct roster *roster, const char *directory)
     network_close(&network);
 }
 
-void roster_free(struct roster *roster)
+void roster_close(struct roster *roster)
 {
     free(roster->nodes);
 }

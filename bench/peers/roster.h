@@ -12,7 +12,7 @@ struct roster {
 };
 
 void roster_load(struct roster *roster, const char *directory);
-void roster_free(struct roster *roster);
+void roster_close(struct roster *roster);
 
 /* Starts a node at the gateway's end of `line`. */
 void roster_start(const struct roster *roster, uint32_t index, struct line *line);

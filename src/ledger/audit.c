@@ -1,11 +1,14 @@
+#include "ledger/audit.h"
+
 #include "base/progress.h"
-#include "ledger/internal.h"
+#include "ledger/proof.h"
+#include "ledger/roster.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
 
 struct auditor {
-    struct ledger *ledger;
+    struct store *store;
     struct audit *audit;
     struct head stored, computed;
     struct block block;
@@ -26,13 +29,15 @@ static void take_entry(struct auditor *auditor, const struct entry *entry, const
     bool pruned = entry->index < auditor->stored.pruned;
     index_add(&auditor->index, entry);
     if (entry_is_verdict(entry)) {
-        auditor->audit->readings += !pruned && entry->type == ENTRY_READING;
-        auditor->audit->alerts += !pruned && entry->type == ENTRY_ALERT;
+        if (!pruned && entry->type == ENTRY_READING)
+            auditor->audit->readings++;
+        else if (!pruned)
+            auditor->audit->alerts++;
         return;
     }
 
-    head_fold(&auditor->computed, entry);
-    roster_fold(&auditor->roster, entry);
+    head_apply(&auditor->computed, entry);
+    roster_apply(&auditor->roster, entry);
     if (pruned)
         frontier_add(&auditor->kept, 0, hash);
     if (entry->index < auditor->audit->cut)
@@ -53,15 +58,15 @@ static bool take_frames(struct auditor *auditor, uint64_t end, struct error *err
         if (!block_next(block, &frame) ||
             (frame.pruned ? entry.index >= auditor->stored.pruned
                           : !entry_decode(&entry, frame.leaf.at, frame.leaf.size)))
-            return fail_entry(auditor->ledger, entry.index, error);
+            return fail_entry(auditor->store, entry.index, error);
         struct hash hash = frame_hash(&frame);
         frontier_add(&auditor->computed.tree, 0, &hash);
         if (!frame.pruned)
             take_entry(auditor, &entry, &hash);
     }
     return block_done(block) ||
-           fail_damaged(auditor->ledger->store, error,
-                        "something was inserted after entry %" PRIu64, end - 1);
+           fail_damaged(auditor->store, error, "something was inserted after entry %" PRIu64,
+                        end - 1);
 }
 
 /* Compares the subtrees that end with the block just read, smallest first. */
@@ -71,24 +76,24 @@ static bool check_hashes(struct auditor *auditor, struct error *error)
     for (unsigned level = BLOCK_LEVEL; tree->size % (UINT64_C(1) << level) == 0; level++) {
         struct hash stored;
         struct span span = {tree->size - (UINT64_C(1) << level), tree->size};
-        if (!stored_hash(auditor->ledger, level, tree->size, &stored, error))
+        if (!stored_hash(auditor->store, level, tree->size, &stored, error))
             return false;
         if (!hash_equal(&stored, &tree->peaks[level]))
-            return fail_entries(auditor->ledger, span, "do not have their stored hash", error);
+            return fail_entries(auditor->store, span, "do not have their stored hash", error);
     }
     return true;
 }
 
 static bool audit_block(struct auditor *auditor, struct span span, struct error *error)
 {
-    struct ledger *ledger = auditor->ledger;
+    struct store *store = auditor->store;
     bool full = span.end - span.first == BLOCK_ENTRIES;
     auditor->index = (struct block_index){0};
-    if (!block_load(&auditor->block, ledger->store, span.first, error))
+    if (!block_load(&auditor->block, store, span.first, error))
         return false;
     if (full && !auditor->block.rows.count && span.end <= auditor->stored.pruned) {
         struct hash hash;
-        if (!stored_hash(ledger, BLOCK_LEVEL, span.end, &hash, error))
+        if (!stored_hash(store, BLOCK_LEVEL, span.end, &hash, error))
             return false;
         frontier_add(&auditor->computed.tree, BLOCK_LEVEL, &hash);
     } else if (!take_frames(auditor, span.end, error)) {
@@ -99,9 +104,9 @@ static bool audit_block(struct auditor *auditor, struct span span, struct error 
 
     bool sound = false;
     return check_hashes(auditor, error) &&
-           index_check(&auditor->index_check, ledger->store, span.first / BLOCK_ENTRIES,
-                       &auditor->index, span.first >= auditor->stored.pruned, &sound, error) &&
-           (sound || fail_entries(ledger, span, "do not match their index", error));
+           index_check(&auditor->index_check, store, span.first / BLOCK_ENTRIES, &auditor->index,
+                       span.first >= auditor->stored.pruned, &sound, error) &&
+           (sound || fail_entries(store, span, "do not match their index", error));
 }
 
 /* The signed root is made of the head's peaks, so they narrow a difference down. */
@@ -113,32 +118,33 @@ static bool check_peaks(struct auditor *auditor, struct error *error)
         unsigned level = 63U - (unsigned)__builtin_clzll(tree->size - span.first);
         span.end += UINT64_C(1) << level;
         if (!hash_equal(&tree->peaks[level], &auditor->stored.tree.peaks[level]))
-            return fail_entries(auditor->ledger, span, "are not all as they were signed", error);
+            return fail_entries(auditor->store, span, "are not all as they were signed", error);
     }
     return true;
 }
 
 static bool check_head(struct auditor *auditor, struct error *error)
 {
-    struct ledger *ledger = auditor->ledger;
+    struct store *store = auditor->store;
     const struct head *stored = &auditor->stored;
     const struct head *computed = &auditor->computed;
-    if (!store_get(ledger->store, (struct range){TABLE_ENTRIES, stored->tree.size, KEY_MAX}, 1,
-                   &ledger->rows, error))
+    bool inserted = false;
+    if (!store_has_row(store, (struct range){TABLE_ENTRIES, stored->tree.size, KEY_MAX}, &inserted,
+                       error))
         return false;
-    if (ledger->rows.count)
-        return fail_damaged(ledger->store, error,
+    if (inserted)
+        return fail_damaged(store, error,
                             "something was inserted after the %" PRIu64 " signed entries",
                             stored->tree.size);
     if (stored->pruned != computed->pruned || (stored->pruned && !auditor->kept_signed))
-        return fail_damaged(ledger->store, error,
+        return fail_damaged(store, error,
                             "more is gone before entry %" PRIu64 " than a prune has signed for",
                             stored->pruned > computed->pruned ? stored->pruned : computed->pruned);
     return (stored->key.epoch == computed->key.epoch &&
             stored->key.wanted == computed->key.wanted &&
             stored->key.change_at == computed->key.change_at &&
             stored->key.changed_ms == computed->key.changed_ms) ||
-           fail_damaged(ledger->store, error, "its network key is not the one that the log names");
+           fail_damaged(store, error, "its network key is not the one that the log names");
 }
 
 static bool audit_blocks(struct auditor *auditor, struct error *error)
@@ -155,20 +161,20 @@ static bool audit_blocks(struct auditor *auditor, struct error *error)
     return ok;
 }
 
-bool audit_log(struct ledger *ledger, struct audit *audit, struct error *error)
+bool audit_log(struct store *store, struct audit *audit, struct error *error)
 {
     struct auditor *auditor = allocate(1, sizeof *auditor);
     const struct head *head = &auditor->stored;
-    auditor->ledger = ledger;
+    auditor->store = store;
     auditor->audit = audit;
     head_init(&auditor->computed);
     audit->readings = audit->alerts = 0;
 
-    bool ok = head_load(ledger, &auditor->stored, error) &&
-              head_verify(head, audit->verifier, error) && audit_blocks(auditor, error) &&
-              check_peaks(auditor, error) && check_head(auditor, error) &&
-              roster_check(&auditor->roster, ledger, error) &&
-              (!audit->since || check_extends(ledger, head, audit->since, error));
+    bool ok =
+        head_load(store, &auditor->stored, error) && head_verify(head, audit->verifier, error) &&
+        audit_blocks(auditor, error) && check_peaks(auditor, error) && check_head(auditor, error) &&
+        roster_check_tables(&auditor->roster, store, error) &&
+        (!audit->since || proof_extends(&(struct log_view){store, *head}, audit->since, error));
     if (ok) {
         audit->checkpoint = (struct checkpoint){head->tree.size, frontier_root(&head->tree)};
         audit->pruned = head->pruned - auditor->kept.size;
@@ -181,12 +187,11 @@ bool audit_log(struct ledger *ledger, struct audit *audit, struct error *error)
     return ok;
 }
 
-bool ledger_audit(struct ledger *ledger, struct audit *audit, struct error *error)
+bool audit_store(struct store *store, struct audit *audit, struct error *error)
 {
-    struct store *store = ledger->store;
     if (!store_begin(store, false, error))
         return false;
-    bool ok = store->driver->check(store, error) && audit_log(ledger, audit, error);
+    bool ok = store->driver->check(store, error) && audit_log(store, audit, error);
     store->driver->rollback(store);
     return ok;
 }

@@ -3,6 +3,7 @@
 #include "base/random.h"
 
 #include <endian.h>
+#include <inttypes.h>
 
 enum {
     CHECK_SIZE = 2
@@ -110,4 +111,30 @@ bool block_replace(struct store *store, uint64_t end, struct bytes frames, struc
     uint64_t first = block_start(end - 1);
     return store_remove(store, TABLE_ENTRIES, first, end - 1, error) &&
            store_put(store, TABLE_ENTRIES, (struct row){end - 1, first, frames}, error);
+}
+
+bool stored_hash(struct store *store, unsigned level, uint64_t end, struct hash *hash,
+                 struct error *error)
+{
+    struct rows rows = {0};
+    struct bytes value;
+    struct span span = {end - (UINT64_C(1) << level), end};
+    bool ok = store_get_value(store, TABLE_HASHES, hash_key(level, end), &rows, &value, error) &&
+              (value.size == HASH_SIZE || fail_entries(store, span, "have lost their hash", error));
+    if (ok)
+        put_bytes(hash->bytes, value.at, value.size);
+    buffer_free(&rows.bytes);
+    return ok;
+}
+
+bool fail_entry(const struct store *store, uint64_t index, struct error *error)
+{
+    return fail_damaged(store, error, "entry %" PRIu64 " is missing or changed", index);
+}
+
+bool fail_entries(const struct store *store, struct span span, const char *what,
+                  struct error *error)
+{
+    return fail_damaged(store, error, "entries %" PRIu64 " to %" PRIu64 " %s", span.first,
+                        span.end - 1, what);
 }

@@ -63,4 +63,13 @@ void block_free(struct block *block);
 /* Replaces the rows of a block by one, which holds the frames from its start up to `end`. */
 bool block_replace(struct store *store, uint64_t end, struct bytes frames, struct error *error);
 
+/* The hash that is stored for the complete subtree of 2^level leaves that ends at `end`. */
+bool stored_hash(struct store *store, unsigned level, uint64_t end, struct hash *hash,
+                 struct error *error);
+
+/* Both say that the ledger is damaged, and are false. `what` reads on from "entries 5 to 9". */
+bool fail_entry(const struct store *store, uint64_t index, struct error *error);
+bool fail_entries(const struct store *store, struct span span, const char *what,
+                  struct error *error);
+
 #endif

@@ -1,6 +1,6 @@
-/* Every store holds the same rows, so a copy has the same tree, and honours the same receipts. */
+#include "ledger/copy.h"
+
 #include "base/progress.h"
-#include "ledger/internal.h"
 
 struct copier {
     struct store *to;
@@ -30,31 +30,17 @@ static bool copy_tables(struct store *from, struct store *to, uint64_t size, str
     return copier.ok;
 }
 
-static bool copy_to(struct ledger *ledger, struct head head, const char *location,
-                    struct audit *audit, struct error *error)
+bool copy_log(const struct log_view *log, const char *location, struct audit *audit,
+              struct error *error)
 {
-    struct ledger copy = {store_open(location, STORE_CREATE, error), .verifier = ledger->verifier};
-    if (!copy.store)
+    struct store *copy = store_open(location, STORE_CREATE, error);
+    if (!copy)
         return false;
+    struct head head = log->head;
     head.moved = false;
-    bool ok = copy_tables(ledger->store, copy.store, head.tree.size, error) &&
-              head_store(copy.store, &head, error) && audit_log(&copy, audit, error);
-    ok = store_end(copy.store, ok, error);
-    store_close(copy.store);
-    buffer_free(&copy.rows.bytes);
+    bool ok = copy_tables(log->store, copy, head.tree.size, error) &&
+              head_store(copy, &head, error) && audit_log(copy, audit, error);
+    ok = store_end(copy, ok, error);
+    store_close(copy);
     return ok;
-}
-
-bool ledger_copy(struct ledger *ledger, const char *location, bool move, struct audit *audit,
-                 struct error *error)
-{
-    struct store *store = ledger->store;
-    struct head head;
-    bool refused;
-    store->lengthy = move;
-    if (move ? !write_begin(ledger, &head, &refused, error) : !store_begin(store, false, error))
-        return false;
-    bool ok = head_load(ledger, &head, error) && copy_to(ledger, head, location, audit, error);
-    head.moved = true;
-    return store_end(store, ok && (!move || head_store(store, &head, error)), error);
 }

@@ -1,4 +1,4 @@
-#include "ledger/internal.h"
+#include "ledger/head.h"
 
 enum {
     CHECK_SIZE = 8
@@ -9,7 +9,7 @@ void head_init(struct head *head)
     *head = (struct head){.key = {.epoch = 1, .wanted = 1}};
 }
 
-void head_fold(struct head *head, const struct entry *entry)
+void head_apply(struct head *head, const struct entry *entry)
 {
     if (entry->type == ENTRY_KEY)
         key_schedule_fold(&head->key, entry);
@@ -67,25 +67,31 @@ static bool head_decode(struct head *head, struct bytes value)
     return memcmp(check.bytes, reader.at, CHECK_SIZE) == 0;
 }
 
-bool head_load(struct ledger *ledger, struct head *head, struct error *error)
+bool head_load(struct store *store, struct head *head, struct error *error)
 {
+    struct rows rows = {0};
     struct bytes value;
-    if (!store_get_value(ledger->store, TABLE_HEAD, 0, &ledger->rows, &value, error))
-        return false;
-    if (!head_decode(head, value))
-        return fail_damaged(ledger->store, error, "its head, with the checkpoint, is unreadable");
-
-    struct reader reader = reader_of(head_checkpoint(head));
-    if (!read_literal(&reader, ledger->verifier.name) || !read_literal(&reader, "\n"))
-        return fail_input(error, "the ledger %s belongs to another network than %s",
-                          ledger->store->name, ledger->verifier.name);
-    return true;
+    bool ok = store_get_value(store, TABLE_HEAD, 0, &rows, &value, error) &&
+              (head_decode(head, value) ||
+               fail_damaged(store, error, "its head, with the checkpoint, is unreadable"));
+    buffer_free(&rows.bytes);
+    return ok;
 }
 
-static bool is_tree(const struct checkpoint *checkpoint, const struct frontier *tree)
+bool head_check_origin(const struct store *store, const struct head *head, const char *origin,
+                       struct error *error)
 {
-    struct hash root = frontier_root(tree);
-    return checkpoint->size == tree->size && hash_equal(&checkpoint->root, &root);
+    struct reader reader = reader_of(head_checkpoint(head));
+    if (read_literal(&reader, origin) && read_literal(&reader, "\n"))
+        return true;
+    return fail_input(error, "the ledger %s belongs to another network than %s", store->name,
+                      origin);
+}
+
+bool head_matches(const struct head *head, const struct checkpoint *checkpoint)
+{
+    struct hash root = frontier_root(&head->tree);
+    return checkpoint->size == head->tree.size && hash_equal(&checkpoint->root, &root);
 }
 
 bool head_verify(const struct head *head, const struct verifier *verifier, struct error *error)
@@ -95,26 +101,15 @@ bool head_verify(const struct head *head, const struct verifier *verifier, struc
         error->bad_input = false; /* the text is the ledger's, not the user's */
         return false;
     }
-    return is_tree(&checkpoint, &head->tree) ||
+    return head_matches(head, &checkpoint) ||
            fail(error, "the stored tree is not the one that the checkpoint signs");
 }
 
-bool head_trust(struct ledger *ledger, const struct head *head, struct error *error)
-{
-    if (is_tree(&ledger->trusted, &head->tree))
-        return true;
-    if (!head_verify(head, &ledger->verifier, error))
-        return fail_damaged(ledger->store, error, "%s", error->text);
-    ledger->trusted = (struct checkpoint){head->tree.size, frontier_root(&head->tree)};
-    ledger->open = (struct open_block){0};
-    return true;
-}
-
-void head_sign(struct ledger *ledger, struct head *head)
+void head_sign(struct head *head, const struct verifier *verifier, const uint8_t seed[SEED_SIZE])
 {
     struct buffer note = {0};
-    ledger->trusted = (struct checkpoint){head->tree.size, frontier_root(&head->tree)};
-    checkpoint_sign(&ledger->trusted, &ledger->verifier, ledger->seed, &note);
+    struct checkpoint checkpoint = {head->tree.size, frontier_root(&head->tree)};
+    checkpoint_sign(&checkpoint, verifier, seed, &note);
     head->checkpoint_size = note.size;
     memcpy(head->checkpoint, note.bytes, note.size);
     buffer_free(&note);

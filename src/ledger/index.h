@@ -8,7 +8,7 @@
 #define ZIRCON_LEDGER_INDEX_H
 
 #include "ledger/block.h"
-#include "ledger/ledger.h"
+#include "ledger/query.h"
 
 enum {
     LINE_SIZE = 60, /* so that filters and stripes fill database pages */

@@ -1,51 +1,56 @@
-#include "ledger/internal.h"
+/* Joins the parts of the ledger behind one handle. */
+#include "ledger/ledger.h"
 
-#include <stdio.h>
+#include "ledger/copy.h"
+#include "ledger/node_table.h"
+#include "ledger/proof.h"
+#include "ledger/search.h"
+#include "ledger/upkeep.h"
+#include "ledger/working.h"
+
 #include <stdlib.h>
 
-static bool start_log(struct ledger *ledger, struct error *error)
+struct ledger {
+    struct store *store;
+    char *origin;
+    uint32_t gateway;
+    struct writer *writer; /* NULL without the secrets */
+    struct search_cache found;
+};
+
+static bool view_log(struct ledger *ledger, struct log_view *log, struct error *error)
 {
-    struct head head;
-    head_init(&head);
-    head_sign(ledger, &head);
-    return store_end(ledger->store, head_store(ledger->store, &head, error), error);
+    log->store = ledger->store;
+    return head_load(log->store, &log->head, error) &&
+           head_check_origin(log->store, &log->head, ledger->origin, error);
 }
 
-static bool keep_going(void *context, const struct entry *entry, struct bytes leaf)
+static bool open_store(struct ledger *ledger, const struct ledger_config *config,
+                       struct error *error)
 {
-    (void)context, (void)entry, (void)leaf;
-    return true;
-}
-
-/* A writer finds out now, not in the middle of its work, that it cannot extend the log. */
-static bool check_log(struct ledger *ledger, struct error *error)
-{
-    struct head head;
-    if (!head_load(ledger, &head, error))
+    enum store_access access = STORE_READ;
+    if (config->signing_seed)
+        access = config->create ? STORE_CREATE : STORE_WRITE;
+    ledger->store = store_open(config->location, access, error);
+    if (!ledger->store)
         return false;
-    struct log_walk tail = {block_start(head.tree.size), head.tree.size, .visit = keep_going};
-    return !ledger->writer ||
-           (head_trust(ledger, &head, error) && walk_log(ledger, &head, &tail, error));
+    if (config->signing_seed)
+        ledger->writer =
+            writer_new(ledger->store, config->origin, config->signing_seed, config->gateway);
+    if (access == STORE_CREATE)
+        return writer_start_log(ledger->writer, error);
+
+    struct log_view log;
+    return view_log(ledger, &log, error) &&
+           (!ledger->writer || writer_check_log(ledger->writer, &log, error));
 }
 
 struct ledger *ledger_open(const struct ledger_config *config, struct error *error)
 {
     struct ledger *ledger = allocate(1, sizeof *ledger);
-    enum store_access access = STORE_READ;
+    ledger->origin = duplicate(config->origin);
     ledger->gateway = config->gateway;
-    ledger->admitted_at = UINT64_MAX;
-    if (config->signing_seed) {
-        access = config->create ? STORE_CREATE : STORE_WRITE;
-        ledger->writer = true;
-        memcpy(ledger->seed, config->signing_seed, SEED_SIZE);
-        verifier_from_seed(&ledger->verifier, config->origin, ledger->seed);
-    } else {
-        (void)snprintf(ledger->verifier.name, sizeof ledger->verifier.name, "%s", config->origin);
-    }
-
-    ledger->store = store_open(config->location, access, error);
-    if (ledger->store &&
-        (access == STORE_CREATE ? start_log(ledger, error) : check_log(ledger, error)))
+    if (open_store(ledger, config, error))
         return ledger;
     ledger_close(ledger);
     return NULL;
@@ -55,28 +60,161 @@ void ledger_close(struct ledger *ledger)
 {
     if (!ledger)
         return;
+    writer_free(ledger->writer);
     store_close(ledger->store);
-    found_free(ledger);
-    buffer_free(&ledger->rows.bytes);
-    buffer_free(&ledger->frames);
-    explicit_bzero(ledger->seed, sizeof ledger->seed);
+    search_cache_free(&ledger->found);
+    free(ledger->origin);
     free(ledger);
 }
 
+struct store *ledger_store(struct ledger *ledger)
+{
+    return ledger->store;
+}
+
+/* ---- Reading ---- */
+
 bool ledger_head(struct ledger *ledger, struct ledger_head *head, struct error *error)
 {
-    struct head stored;
-    if (!head_load(ledger, &stored, error))
+    struct log_view log;
+    if (!view_log(ledger, &log, error))
         return false;
-    *head = (struct ledger_head){stored.tree.size, stored.pruned, stored.snapshot, stored.key};
+    *head =
+        (struct ledger_head){log.head.tree.size, log.head.pruned, log.head.snapshot, log.head.key};
     return true;
+}
+
+bool ledger_select(struct ledger *ledger, const struct ledger_query *query, ledger_visitor *visit,
+                   void *context, struct error *error)
+{
+    struct log_view log;
+    return view_log(ledger, &log, error) && search_select(&log, query, visit, context, error);
+}
+
+bool ledger_scan(struct ledger *ledger, uint64_t first, uint64_t end, ledger_visitor *visit,
+                 void *context, struct error *error)
+{
+    struct ledger_query query = {first, end};
+    return first >= end || ledger_select(ledger, &query, visit, context, error);
+}
+
+bool ledger_find(struct ledger *ledger, uint32_t origin, uint32_t seq, ledger_visitor *visit,
+                 void *context, struct error *error)
+{
+    struct log_view log;
+    return view_log(ledger, &log, error) &&
+           search_number(&ledger->found, &log, origin, seq, visit, context, error);
+}
+
+bool ledger_nodes(struct ledger *ledger, const char *name, ledger_node_visitor *visit,
+                  void *context, struct error *error)
+{
+    return node_table_visit(ledger->store, name, visit, context, error);
 }
 
 bool ledger_checkpoint(struct ledger *ledger, struct buffer *out, struct error *error)
 {
-    struct head head;
-    if (!head_load(ledger, &head, error))
+    struct log_view log;
+    if (!view_log(ledger, &log, error))
         return false;
-    buffer_add(out, head.checkpoint, head.checkpoint_size);
+    buffer_add(out, log.head.checkpoint, log.head.checkpoint_size);
     return true;
+}
+
+bool ledger_receipt(struct ledger *ledger, uint64_t index, struct buffer *out, struct error *error)
+{
+    struct log_view log;
+    return view_log(ledger, &log, error) && proof_receipt(&log, index, out, error);
+}
+
+/* ---- Writing ---- */
+
+static bool check_writer(const struct ledger *ledger, struct error *error)
+{
+    return ledger->writer || fail_input(error, "writing to the ledger takes the network's secrets");
+}
+
+bool ledger_commit(struct ledger *ledger, struct ledger_batch *batch, struct error *error)
+{
+    return check_writer(ledger, error) && writer_commit(ledger->writer, batch, error);
+}
+
+bool ledger_update(struct ledger *ledger, ledger_decider *decide, void *context,
+                   struct error *error)
+{
+    struct log_view log;
+    ledger->store->lengthy = true;
+    if (!check_writer(ledger, error) || !writer_begin(ledger->writer, &log, error))
+        return false;
+    struct entry_list entries = {0};
+    bool ok = decide(context, ledger, &entries, error) &&
+              writer_append(ledger->writer, &log, &entries, error);
+    buffer_free(&entries.bytes);
+    return store_end(ledger->store, ok, error);
+}
+
+/* ---- Working data ---- */
+
+bool ledger_pages(struct ledger *ledger, ledger_blob_visitor *visit, void *context,
+                  struct error *error)
+{
+    return working_pages(ledger->store, visit, context, error);
+}
+
+bool ledger_records(struct ledger *ledger, ledger_blob_visitor *visit, void *context,
+                    struct error *error)
+{
+    return working_records(ledger->store, ledger->gateway, visit, context, error);
+}
+
+bool ledger_cursor(struct ledger *ledger, const char *name, uint64_t *position, struct error *error)
+{
+    return working_cursor(ledger->store, ledger->gateway, name, position, error);
+}
+
+bool ledger_save_cursor(struct ledger *ledger, const char *name, uint64_t position,
+                        struct error *error)
+{
+    struct store *store = ledger->store;
+    return store_begin(store, true, error) &&
+           store_end(store, working_save_cursor(store, ledger->gateway, name, position, error),
+                     error);
+}
+
+/* ---- Upkeep ---- */
+
+bool ledger_audit(struct ledger *ledger, struct audit *audit, struct error *error)
+{
+    return audit_store(ledger->store, audit, error);
+}
+
+bool ledger_prune(struct ledger *ledger, struct prune *prune, struct error *error)
+{
+    struct log_view log;
+    return check_writer(ledger, error) && view_log(ledger, &log, error) &&
+           prune_log(ledger->writer, &log, prune, error);
+}
+
+static bool move_log(struct ledger *ledger, const char *location, struct audit *audit,
+                     struct error *error)
+{
+    struct log_view log;
+    ledger->store->lengthy = true;
+    if (!check_writer(ledger, error) || !writer_begin(ledger->writer, &log, error))
+        return false;
+    bool ok = copy_log(&log, location, audit, error);
+    log.head.moved = true;
+    return store_end(log.store, ok && head_store(log.store, &log.head, error), error);
+}
+
+bool ledger_copy(struct ledger *ledger, const char *location, bool move, struct audit *audit,
+                 struct error *error)
+{
+    if (move)
+        return move_log(ledger, location, audit, error);
+    if (!store_begin(ledger->store, false, error))
+        return false;
+    struct log_view log;
+    bool ok = view_log(ledger, &log, error) && copy_log(&log, location, audit, error);
+    return store_end(ledger->store, ok, error);
 }

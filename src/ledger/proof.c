@@ -1,32 +1,18 @@
-/* Proofs from the stored tree. */
-#include "ledger/internal.h"
+#include "ledger/proof.h"
+
 #include "ledger/receipt.h"
 
 #include <inttypes.h>
 
-bool stored_hash(struct ledger *ledger, unsigned level, uint64_t end, struct hash *hash,
-                 struct error *error)
-{
-    struct bytes value;
-    if (!store_get_value(ledger->store, TABLE_HASHES, hash_key(level, end), &ledger->rows, &value,
-                         error))
-        return false;
-    if (value.size != HASH_SIZE)
-        return fail_entries(ledger, (struct span){end - (UINT64_C(1) << level), end},
-                            "have lost their hash", error);
-    memcpy(hash->bytes, value.at, HASH_SIZE);
-    return true;
-}
-
 /* Appends to `tree` the leaves of a span within one block. */
-static bool add_leaves(struct ledger *ledger, struct span span, struct frontier *tree,
+static bool add_leaves(struct store *store, struct span span, struct frontier *tree,
                        struct error *error)
 {
     struct block block = {0};
     struct frame frame;
-    bool ok = block_load(&block, ledger->store, span.first, error);
+    bool ok = block_load(&block, store, span.first, error);
     while (ok && block.next < span.end) {
-        ok = block_next(&block, &frame) || fail_entry(ledger, block.next, error);
+        ok = block_next(&block, &frame) || fail_entry(store, block.next, error);
         if (ok) {
             struct hash hash = frame_hash(&frame);
             frontier_add(tree, 0, &hash);
@@ -37,28 +23,27 @@ static bool add_leaves(struct ledger *ledger, struct span span, struct frontier 
 }
 
 /* The hash of a subtree: from stored hashes as far as blocks are full, and then from leaves. */
-static bool span_hash(struct ledger *ledger, struct span span, struct hash *hash,
-                      struct error *error)
+static bool span_hash(struct store *store, struct span span, struct hash *hash, struct error *error)
 {
     struct frontier tree = {0};
     while (span.end - span.first >= BLOCK_ENTRIES) {
         unsigned level = 63U - (unsigned)__builtin_clzll(span.end - span.first);
         span.first += UINT64_C(1) << level;
-        if (!stored_hash(ledger, level, span.first, hash, error))
+        if (!stored_hash(store, level, span.first, hash, error))
             return false;
         frontier_add(&tree, level, hash);
     }
-    if (span.first < span.end && !add_leaves(ledger, span, &tree, error))
+    if (span.first < span.end && !add_leaves(store, span, &tree, error))
         return false;
     *hash = frontier_root(&tree);
     return true;
 }
 
-static bool hash_path(struct ledger *ledger, const struct span *path, size_t count,
+static bool hash_path(struct store *store, const struct span *path, size_t count,
                       struct hash *proof, struct error *error)
 {
     for (size_t i = 0; i < count; i++)
-        if (!span_hash(ledger, path[i], &proof[i], error))
+        if (!span_hash(store, path[i], &proof[i], error))
             return false;
     return true;
 }
@@ -75,20 +60,20 @@ static bool keep_leaf(void *context, const struct entry *entry, struct bytes lea
     return true;
 }
 
-static bool prove_leaf(struct ledger *ledger, const struct head *head, uint64_t index,
-                       struct bytes leaf, struct buffer *out, struct error *error)
+static bool prove_leaf(const struct log_view *log, uint64_t index, struct bytes leaf,
+                       struct buffer *out, struct error *error)
 {
     struct span path[TREE_LEVELS];
     struct hash proof[TREE_LEVELS];
-    size_t count = merkle_inclusion_path(index, head->tree.size, path);
-    if (!hash_path(ledger, path, count, proof, error))
+    size_t count = merkle_inclusion_path(index, log->head.tree.size, path);
+    if (!hash_path(log->store, path, count, proof, error))
         return false;
     struct hash hash = merkle_leaf(leaf);
-    struct hash root = frontier_root(&head->tree);
-    if (!merkle_check_inclusion(index, head->tree.size, hash_bytes(&hash),
+    struct hash root = frontier_root(&log->head.tree);
+    if (!merkle_check_inclusion(index, log->head.tree.size, hash_bytes(&hash),
                                 bytes_of_proof(proof, count), hash_bytes(&root)))
-        return fail_damaged(ledger->store, error,
-                            "entry %" PRIu64 " does not lead to the checkpoint", index);
+        return fail_damaged(log->store, error, "entry %" PRIu64 " does not lead to the checkpoint",
+                            index);
 
     buffer_add_text(out, RECEIPT_FORMAT "v1\nextra ");
     base64_add(out, leaf);
@@ -98,31 +83,28 @@ static bool prove_leaf(struct ledger *ledger, const struct head *head, uint64_t 
         buffer_add_text(out, "\n");
     }
     buffer_add_text(out, "\n");
-    buffer_add(out, head->checkpoint, head->checkpoint_size);
+    buffer_add(out, log->head.checkpoint, log->head.checkpoint_size);
     return true;
 }
 
-bool ledger_receipt(struct ledger *ledger, uint64_t index, struct buffer *out, struct error *error)
+bool proof_receipt(const struct log_view *log, uint64_t index, struct buffer *out,
+                   struct error *error)
 {
-    struct head head;
-    if (!head_load(ledger, &head, error))
-        return false;
-    if (index >= head.tree.size)
+    if (index >= log->head.tree.size)
         return fail(error, "there is no entry %" PRIu64 ": the log has %" PRIu64, index,
-                    head.tree.size);
+                    log->head.tree.size);
     struct buffer leaf = {0};
     struct log_walk walk = {index, index + 1, .visit = keep_leaf, .context = &leaf};
-    bool ok = walk_log(ledger, &head, &walk, error) &&
+    bool ok = walk_log(log, &walk, error) &&
               (leaf.size || fail(error, "entry %" PRIu64 " was pruned", index)) &&
-              prove_leaf(ledger, &head, index, bytes_of(&leaf), out, error);
+              prove_leaf(log, index, bytes_of(&leaf), out, error);
     buffer_free(&leaf);
     return ok;
 }
 
-bool check_extends(struct ledger *ledger, const struct head *head, const struct checkpoint *old,
-                   struct error *error)
+bool proof_extends(const struct log_view *log, const struct checkpoint *old, struct error *error)
 {
-    uint64_t size = head->tree.size;
+    uint64_t size = log->head.tree.size;
     if (old->size > size)
         return fail(error,
                     "the log was rolled back: the earlier checkpoint signs %" PRIu64
@@ -132,21 +114,22 @@ bool check_extends(struct ledger *ledger, const struct head *head, const struct 
         return true;
 
     struct range block = {TABLE_ENTRIES, old->size, block_end(old->size, KEY_MAX) - 1};
-    if (old->size % BLOCK_ENTRIES && old->size < head->pruned) {
-        if (!store_get(ledger->store, block, 1, &ledger->rows, error))
+    if (old->size % BLOCK_ENTRIES && old->size < log->head.pruned) {
+        bool kept = false;
+        if (!store_has_row(log->store, block, &kept, error))
             return false;
-        if (!ledger->rows.count)
+        if (!kept)
             return fail(error,
                         "the earlier checkpoint cannot be checked: the hashes around entry %" PRIu64
                         " were pruned; use a checkpoint of at least %" PRIu64 " entries",
-                        old->size, head->pruned);
+                        old->size, log->head.pruned);
     }
 
     struct span path[TREE_LEVELS];
     struct hash proof[TREE_LEVELS];
     size_t count = old->size < size ? merkle_consistency_path(old->size, size, path) : 0;
-    struct hash root = frontier_root(&head->tree);
-    return hash_path(ledger, path, count, proof, error) &&
+    struct hash root = frontier_root(&log->head.tree);
+    return hash_path(log->store, path, count, proof, error) &&
            (merkle_check_consistency(old->size, size, hash_bytes(&old->root),
                                      bytes_of_proof(proof, count), hash_bytes(&root)) ||
             fail(error,

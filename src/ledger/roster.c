@@ -1,7 +1,9 @@
-/* The audit of the tables of nodes, which decide whom a name in a query means. */
+#include "ledger/roster.h"
+
 #include "core/bytes.h"
 #include "core/wire.h"
-#include "ledger/internal.h"
+#include "ledger/merkle.h"
+#include "ledger/node_table.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
@@ -18,89 +20,87 @@ struct logged_node {
     bool has_row, revoked;
 };
 
-static void digest_settings(struct logged_node *member, const struct node_settings *settings)
+static void digest_settings(struct logged_node *known, const struct node_settings *settings)
 {
     uint8_t encoded[NODE_SETTINGS_MAX_SIZE];
     size_t size = (size_t)(put_node_settings(encoded, settings) - encoded);
-    memcpy(member->settings_digest, hash_of((struct bytes){encoded, size}).bytes, DIGEST_SIZE);
+    memcpy(known->settings_digest, hash_of((struct bytes){encoded, size}).bytes, DIGEST_SIZE);
 }
 
-static struct logged_node member_of(struct ledger_node node)
+static struct logged_node summarise(struct ledger_node node)
 {
     struct hash name = hash_of((struct bytes){(const uint8_t *)node.name, strlen(node.name)});
-    struct logged_node member = {.name_hash = (uint32_t)(name_key(node.name, 0) >> 32),
-                                 .name_check = zc_get32(name.bytes + sizeof member.name_hash),
-                                 .has_row = true,
-                                 .revoked = node.revoked};
+    struct logged_node known = {.name_hash = (uint32_t)(name_key(node.name, 0) >> 32),
+                                .name_check = zc_get32(name.bytes + sizeof known.name_hash),
+                                .has_row = true,
+                                .revoked = node.revoked};
     uint8_t value[NODE_VALUE_SIZE];
-    digest_settings(&member, &node.settings);
+    digest_settings(&known, &node.settings);
     node.settings = (struct node_settings){0};
     node.revoked = false;
     struct hash hash = hash_of(node_encode(&node, value));
-    memcpy(member.digest, hash.bytes, DIGEST_SIZE);
-    return member;
+    memcpy(known.digest, hash.bytes, DIGEST_SIZE);
+    return known;
 }
 
-void roster_fold(struct roster *roster, const struct entry *entry)
+void roster_apply(struct roster *roster, const struct entry *entry)
 {
     uint32_t id = entry->origin.id;
     if (entry->type == ENTRY_SETTINGS && id < roster->count)
-        digest_settings(&roster->members[id], &entry->settings);
+        digest_settings(&roster->nodes[id], &entry->settings);
     if ((entry->type != ENTRY_ENROLL && entry->type != ENTRY_REVOKE) || id > ZC_MAX_NODE)
         return;
-    if (!roster->members)
-        roster->members = allocate(ZC_MAX_NODE + 1, sizeof *roster->members);
+    if (!roster->nodes)
+        roster->nodes = allocate(ZC_MAX_NODE + 1, sizeof *roster->nodes);
 
-    struct logged_node *member = &roster->members[id];
+    struct logged_node *known = &roster->nodes[id];
     struct ledger_node node = first_gateway;
     if (entry->type == ENTRY_ENROLL)
         node_from_enrolment(&node, entry);
     if (entry->type == ENTRY_ENROLL || id == GATEWAY_ID) {
-        struct logged_node before = *member;
-        *member = member_of(node);
-        if (before.has_row && before.name_hash != member->name_hash)
+        struct logged_node before = *known;
+        *known = summarise(node);
+        if (before.has_row && before.name_hash != known->name_hash)
             roster->renamed = id;
     }
-    member->revoked = entry->type == ENTRY_REVOKE;
+    known->revoked = entry->type == ENTRY_REVOKE;
     if (id >= roster->count)
         roster->count = id + 1;
 }
 
 /* Rows come by key. `next` is the first id that is not yet accounted for. */
-struct roll_call {
+struct table_check {
     const struct roster *roster;
-    struct store *store;
     uint64_t next, named;
     const struct logged_node *last_named;
-    bool stray;
+    bool differs;
 };
 
-static void pass_gaps(struct roll_call *call)
+static void skip_unused_ids(struct table_check *check)
 {
-    while (call->next < call->roster->count && !call->roster->members[call->next].has_row)
-        call->next++;
+    while (check->next < check->roster->count && !check->roster->nodes[check->next].has_row)
+        check->next++;
 }
 
 static bool check_node(void *context, const struct row *row)
 {
-    struct roll_call *call = context;
+    struct table_check *check = context;
     struct ledger_node node;
-    struct error ignored;
-    call->stray = row->key != call->next || row->key >= call->roster->count ||
-                  !node_decode(call->store, row, &node, &ignored);
-    if (!call->stray) {
-        const struct logged_node *logged = &call->roster->members[row->key];
-        struct logged_node stored = member_of(node);
-        call->stray = stored.revoked != logged->revoked ||
-                      memcmp(stored.digest, logged->digest, DIGEST_SIZE) != 0 ||
-                      memcmp(stored.settings_digest, logged->settings_digest, DIGEST_SIZE) != 0;
+    check->differs = row->key != check->next || row->key >= check->roster->count ||
+                     !node_decode(&node, row->key, row->value);
+    if (!check->differs) {
+        const struct logged_node *logged = &check->roster->nodes[row->key];
+        struct logged_node stored = summarise(node);
+        check->differs = stored.revoked != logged->revoked ||
+                         memcmp(stored.digest, logged->digest, DIGEST_SIZE) != 0 ||
+                         memcmp(stored.settings_digest, logged->settings_digest, DIGEST_SIZE) != 0;
     }
-    if (call->stray) {
-        call->next = row->key < call->next ? row->key : call->next;
+    if (check->differs) {
+        check->next = row->key < check->next ? row->key : check->next;
         return false;
     }
-    call->next++;
-    pass_gaps(call);
+    check->next++;
+    skip_unused_ids(check);
     return true;
 }
 
@@ -110,42 +110,41 @@ static bool check_node(void *context, const struct row *row)
  */
 static bool count_name(void *context, const struct row *row)
 {
-    struct roll_call *call = context;
+    struct table_check *check = context;
     uint32_t id = (uint32_t)row->key;
-    if (id == GATEWAY_ID || id >= call->roster->count)
+    if (id == GATEWAY_ID || id >= check->roster->count)
         return true;
-    const struct logged_node *member = &call->roster->members[id];
-    const struct logged_node *last = call->last_named;
-    if (member->has_row && member->name_hash == row->key >> 32) {
-        call->named +=
-            !last || last->name_hash != member->name_hash || last->name_check != member->name_check;
-        call->last_named = member;
+    const struct logged_node *known = &check->roster->nodes[id];
+    const struct logged_node *last = check->last_named;
+    if (known->has_row && known->name_hash == row->key >> 32) {
+        check->named +=
+            !last || last->name_hash != known->name_hash || last->name_check != known->name_check;
+        check->last_named = known;
     }
     return true;
 }
 
-bool roster_check(const struct roster *roster, struct ledger *ledger, struct error *error)
+bool roster_check_tables(const struct roster *roster, struct store *store, struct error *error)
 {
-    struct store *store = ledger->store;
     if (roster->renamed)
         return fail_damaged(store, error, "node %" PRIu32 " was enrolled under two names",
                             roster->renamed);
-    struct roll_call call = {roster, store};
-    pass_gaps(&call);
-    if (!store_each(store, (struct range){TABLE_NODES, 0, KEY_MAX}, check_node, &call, error) ||
-        !store_each(store, (struct range){TABLE_NAMES, 0, KEY_MAX}, count_name, &call, error))
+    struct table_check check = {roster};
+    skip_unused_ids(&check);
+    if (!store_each(store, (struct range){TABLE_NODES, 0, KEY_MAX}, check_node, &check, error) ||
+        !store_each(store, (struct range){TABLE_NAMES, 0, KEY_MAX}, count_name, &check, error))
         return false;
-    if (call.stray || call.next < roster->count)
+    if (check.differs || check.next < roster->count)
         return fail_damaged(store, error,
-                            "its table of nodes departs from the log at node %" PRIu64, call.next);
+                            "its table of nodes departs from the log at node %" PRIu64, check.next);
 
     uint64_t enrolled = 0;
     for (size_t id = GATEWAY_ID + 1; id < roster->count; id++)
-        enrolled += roster->members[id].has_row;
-    return call.named == enrolled || fail_damaged(store, error, "its table of names lacks a node");
+        enrolled += roster->nodes[id].has_row;
+    return check.named == enrolled || fail_damaged(store, error, "its table of names lacks a node");
 }
 
 void roster_free(struct roster *roster)
 {
-    free(roster->members);
+    free(roster->nodes);
 }

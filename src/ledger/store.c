@@ -75,6 +75,15 @@ bool store_get_value(struct store *store, enum table table, uint64_t key, struct
     return ok;
 }
 
+bool store_has_row(struct store *store, struct range range, bool *found, struct error *error)
+{
+    struct rows rows = {0};
+    bool ok = store_get(store, range, 1, &rows, error);
+    *found = rows.count > 0;
+    buffer_free(&rows.bytes);
+    return ok;
+}
+
 bool store_put(struct store *store, enum table table, struct row row, struct error *error)
 {
     if (row.key > KEY_MAX || row.stamp > KEY_MAX)

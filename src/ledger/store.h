@@ -110,6 +110,7 @@ bool store_get(struct store *store, struct range range, size_t limit, struct row
 /* The value lies in `rows`; it is empty if there is no such row. */
 bool store_get_value(struct store *store, enum table table, uint64_t key, struct rows *rows,
                      struct bytes *value, struct error *error);
+bool store_has_row(struct store *store, struct range range, bool *found, struct error *error);
 bool store_put(struct store *store, enum table table, struct row row, struct error *error);
 bool store_remove(struct store *store, enum table table, uint64_t first, uint64_t last,
                   struct error *error);

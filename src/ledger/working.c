@@ -1,5 +1,6 @@
-/* The gateways' working data: pages, records and cursors. */
-#include "ledger/internal.h"
+#include "ledger/working.h"
+
+#include "ledger/node_table.h"
 
 #include <inttypes.h>
 
@@ -23,47 +24,34 @@ static bool visit_blob(void *context, const struct row *row)
     return blobs->visit(blobs->context, &blob);
 }
 
-bool ledger_pages(struct ledger *ledger, ledger_blob_visitor *visit, void *context,
-                  struct error *error)
+bool working_pages(struct store *store, ledger_blob_visitor *visit, void *context,
+                   struct error *error)
 {
     struct blob_visit blobs = {visit, context, KEY_MAX};
-    return store_each(ledger->store, (struct range){TABLE_PAGES, 0, KEY_MAX}, visit_blob, &blobs,
-                      error);
+    return store_each(store, (struct range){TABLE_PAGES, 0, KEY_MAX}, visit_blob, &blobs, error);
 }
 
-bool ledger_records(struct ledger *ledger, ledger_blob_visitor *visit, void *context,
-                    struct error *error)
+bool working_records(struct store *store, uint32_t gateway, ledger_blob_visitor *visit,
+                     void *context, struct error *error)
 {
     struct blob_visit blobs = {visit, context, RECORD_KEYS - 1};
-    return store_each(ledger->store, records_of(ledger->gateway), visit_blob, &blobs, error);
+    return store_each(store, records_of(gateway), visit_blob, &blobs, error);
 }
-
-struct fetch {
-    const struct ledger *ledger;
-    const struct head *head;
-    struct blob_list *records;
-};
 
 static bool fetch_record(void *context, const struct row *row)
 {
-    const struct fetch *fetch = context;
-    const struct ledger *ledger = fetch->ledger;
-    /* What is new to a handle that keeps up is another's, even if both run from one directory. */
-    bool own =
-        row->key / RECORD_KEYS == ledger->gateway && (!ledger->caught_up || ledger->in_doubt);
+    const struct record_fetch *fetch = context;
+    bool skipped = fetch->skip_own && row->key / RECORD_KEYS == fetch->gateway;
     /* One that is newer than the head comes with the next fetch. */
-    if (!own && row->stamp <= fetch->head->record_stamp)
-        blob_list_add(fetch->records, row->key % RECORD_KEYS, row->value.at, row->value.size);
+    if (!skipped && row->stamp <= fetch->newest)
+        blob_list_add(fetch->into, row->key % RECORD_KEYS, row->value.at, row->value.size);
     return true;
 }
 
-bool working_fetch(struct ledger *ledger, const struct head *head, struct ledger_batch *batch,
-                   struct error *error)
+bool working_fetch(struct store *store, struct record_fetch fetch, struct error *error)
 {
-    struct fetch fetch = {ledger, head, &batch->their_records};
-    struct range range = {TABLE_RECORDS, 0, KEY_MAX, ledger->record_stamp + 1};
-    return head->record_stamp <= ledger->record_stamp ||
-           store_each(ledger->store, range, fetch_record, &fetch, error);
+    struct range range = {TABLE_RECORDS, 0, KEY_MAX, fetch.seen + 1};
+    return fetch.newest <= fetch.seen || store_each(store, range, fetch_record, &fetch, error);
 }
 
 /* Removals come in runs of keys, and each run is one statement. */
@@ -79,18 +67,18 @@ static bool remove_run(struct store *store, const struct blob_list *records, siz
     return store_remove(store, TABLE_RECORDS, base + first, base + last, error);
 }
 
-static bool store_records(struct ledger *ledger, struct head *head, const struct blob_list *records,
-                          struct error *error)
+static bool store_records(struct store *store, struct head *head, uint32_t gateway,
+                          const struct blob_list *records, struct error *error)
 {
-    uint64_t base = records_of(ledger->gateway).first;
+    uint64_t base = records_of(gateway).first;
     uint64_t stamp = head->record_stamp + 1;
     struct blob blob;
     for (size_t at = 0; blob_list_next(records, &at, &blob);) {
         if (blob.key >= RECORD_KEYS)
             return fail(error, "record key %" PRIu64 " is too large for the ledger", blob.key);
         struct row row = {base + blob.key, stamp, {blob.bytes, blob.size}};
-        if (blob.size ? !store_put(ledger->store, TABLE_RECORDS, row, error)
-                      : !remove_run(ledger->store, records, &at, base, blob.key, error))
+        if (blob.size ? !store_put(store, TABLE_RECORDS, row, error)
+                      : !remove_run(store, records, &at, base, blob.key, error))
             return false;
         if (blob.size)
             head->record_stamp = stamp;
@@ -98,35 +86,34 @@ static bool store_records(struct ledger *ledger, struct head *head, const struct
     return true;
 }
 
-bool working_store(struct ledger *ledger, struct head *head, const struct ledger_batch *batch,
-                   struct error *error)
+bool working_store(struct store *store, struct head *head, uint32_t gateway,
+                   const struct ledger_batch *batch, struct error *error)
 {
     struct blob page;
     for (size_t at = 0; blob_list_next(&batch->pages, &at, &page);)
-        if (!store_put(ledger->store, TABLE_PAGES,
+        if (!store_put(store, TABLE_PAGES,
                        (struct row){page.key, batch->known, {page.bytes, page.size}}, error))
             return false;
-    return store_records(ledger, head, &batch->records, error);
+    return store_records(store, head, gateway, &batch->records, error);
 }
 
-bool ledger_cursor(struct ledger *ledger, const char *name, uint64_t *position, struct error *error)
+bool working_cursor(struct store *store, uint32_t gateway, const char *name, uint64_t *position,
+                    struct error *error)
 {
+    struct rows rows = {0};
     struct bytes value;
-    if (!store_get_value(ledger->store, TABLE_CURSORS, name_key(name, ledger->gateway),
-                         &ledger->rows, &value, error))
-        return false;
+    bool ok = store_get_value(store, TABLE_CURSORS, name_key(name, gateway), &rows, &value, error);
     struct reader reader = reader_of(value);
     *position = read_number(&reader, UINT64_MAX);
-    return true;
+    buffer_free(&rows.bytes);
+    return ok;
 }
 
-bool ledger_save_cursor(struct ledger *ledger, const char *name, uint64_t position,
-                        struct error *error)
+bool working_save_cursor(struct store *store, uint32_t gateway, const char *name, uint64_t position,
+                         struct error *error)
 {
     uint8_t value[NUMBER_MAX_SIZE];
     size_t size = (size_t)(put_number(value, position) - value);
-    struct row row = {name_key(name, ledger->gateway), 0, {value, size}};
-    struct store *store = ledger->store;
-    return store_begin(store, true, error) &&
-           store_end(store, store_put(store, TABLE_CURSORS, row, error), error);
+    struct row row = {name_key(name, gateway), 0, {value, size}};
+    return store_put(store, TABLE_CURSORS, row, error);
 }

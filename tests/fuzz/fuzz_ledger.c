@@ -3,7 +3,6 @@
 
 #include "base/utf8.h"
 #include "event/event.h"
-#include "ledger/internal.h"
 #include "ledger/receipt.h"
 #include "ledger/upkeep.h"
 
@@ -213,8 +212,9 @@ static bool visit_blob(void *context, const struct blob *blob)
     return true;
 }
 
-static void read_ledger(struct ledger *ledger, unsigned how)
+static void read_ledger(const struct samples *samples, unsigned how)
 {
+    struct ledger *ledger = samples->ledger;
     struct error error;
     struct buffer out = {0};
     uint64_t position = 0;
@@ -224,7 +224,7 @@ static void read_ledger(struct ledger *ledger, unsigned how)
     } else if (how == 1) {
         (void)ledger_receipt(ledger, ENTRIES - 1, &out, &error);
     } else if (how == 4) {
-        (void)ledger_audit(ledger, &(struct audit){&ledger->verifier}, &error);
+        (void)ledger_audit(ledger, &(struct audit){&samples->verifier}, &error);
     } else {
         (void)ledger_nodes(ledger, how == 2 ? NULL : "s1", visit_node, NULL, &error);
         (void)ledger_pages(ledger, visit_blob, &out, &error);
@@ -234,19 +234,20 @@ static void read_ledger(struct ledger *ledger, unsigned how)
     buffer_free(&out);
 }
 
-static void fuzz_rows(struct reader *input, struct ledger *ledger)
+static void fuzz_rows(struct reader *input, const struct samples *samples)
 {
+    struct ledger *ledger = samples->ledger;
     unsigned how = take_choice(input, 5);
-    damage.driver = ledger->store->driver;
+    damage.driver = ledger_store(ledger)->driver;
     damage.table = take_choice(input, TABLES);
     damage.place = take_choice(input, 2);
     damage.edits = *input;
 
     struct store_driver driver = *damage.driver;
     driver.get = get_damaged;
-    ledger->store->driver = &driver;
-    read_ledger(ledger, how);
-    ledger->store->driver = damage.driver;
+    ledger_store(ledger)->driver = &driver;
+    read_ledger(samples, how);
+    ledger_store(ledger)->driver = damage.driver;
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
@@ -267,7 +268,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         fuzz_checkpoint(&input, &samples);
         break;
     case 3:
-        fuzz_rows(&input, samples.ledger);
+        fuzz_rows(&input, &samples);
         break;
     default:
         fuzz_entry(&input);

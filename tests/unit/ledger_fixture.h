@@ -6,8 +6,9 @@
 #define ZIRCON_TESTS_LEDGER_FIXTURE_H
 
 #include "base/random.h"
-#include "ledger/internal.h"
+#include "ledger/node_table.h"
 #include "ledger/receipt.h"
+#include "ledger/upkeep.h"
 
 #include <libpq-fe.h>
 #include <setjmp.h>

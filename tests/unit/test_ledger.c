@@ -211,7 +211,7 @@ static void offer(struct ledger *to, uint64_t known, uint32_t first_seq, uint32_
     batch.known = known;
     for (uint32_t seq = first_seq; seq < end_seq; seq++) {
         struct entry entry = reading(1, seq);
-        entry.received_ms += (int64_t)to->gateway;
+        entry.received_ms += to != ledger;
         entry_list_add(&batch.entries, &entry);
     }
     assert_works(ledger_commit(to, &batch, &error));
@@ -246,7 +246,7 @@ static void a_revoked_gateway_is_refused(void **state)
     for (size_t i = 0; i < COUNT_OF(revoked); i++) {
         offer(revoked[i], log_size(), (uint32_t)i, (uint32_t)i + 1);
         ledger_batch_clear(&batch);
-        append((struct entry){.type = ENTRY_REVOKE, .origin = node(revoked[i]->gateway)});
+        append((struct entry){.type = ENTRY_REVOKE, .origin = node(i ? GATEWAY_ID : 9)});
         uint64_t size = batch.known = log_size();
         assert_refused(ledger_commit(revoked[i], &batch, &error), "is revoked");
         struct entry entry = reading(2, 0);

@@ -11,24 +11,24 @@ enum {
 /* Forgeries are made in a transaction that is then undone, so that one log serves many. */
 static void begin_forgery(void)
 {
-    assert_works(store_begin(ledger->store, true, &error));
+    assert_works(store_begin(ledger_store(ledger), true, &error));
 }
 
 static void assert_caught(const char *words)
 {
-    assert_refused(audit_log(ledger, &(struct audit){&verifier}, &error), words);
+    assert_refused(audit_log(ledger_store(ledger), &(struct audit){&verifier}, &error), words);
     assert_false(error.bad_input);
-    store_end(ledger->store, false, &error);
+    store_end(ledger_store(ledger), false, &error);
 }
 
 static void put(enum table table, struct row row)
 {
-    assert_works(store_put(ledger->store, table, row, &error));
+    assert_works(store_put(ledger_store(ledger), table, row, &error));
 }
 
 static void erase(enum table table, uint64_t first, uint64_t last)
 {
-    assert_works(store_remove(ledger->store, table, first, last, &error));
+    assert_works(store_remove(ledger_store(ledger), table, first, last, &error));
 }
 
 enum edit {
@@ -54,7 +54,7 @@ static void forge(uint64_t index, enum edit edit, bool careful)
     struct frame following;
     struct hash hash;
     uint64_t next = block_start(index);
-    assert_works(block_load(&block, ledger->store, next, &error));
+    assert_works(block_load(&block, ledger_store(ledger), next, &error));
     while (block_next(&block, &frame)) {
         bool hit = frame.index == index;
         if (hit && edit == EDIT_SWAP && block_next(&block, &following))
@@ -72,7 +72,7 @@ static void forge(uint64_t index, enum edit edit, bool careful)
         if (hit && edit == EDIT_CHANGE && !careful)
             row.bytes[row.size - 1] ^= 1;
     }
-    assert_works(block_replace(ledger->store, block.next, bytes_of(&row), &error));
+    assert_works(block_replace(ledger_store(ledger), block.next, bytes_of(&row), &error));
     block_free(&block);
     buffer_free(&row);
 }
@@ -102,7 +102,7 @@ static struct frontier mend_hashes(unsigned top)
     struct block block = {0};
     struct frame frame;
     for (uint64_t first = 0; first < SIZE; first += BLOCK_ENTRIES) {
-        assert_works(block_load(&block, ledger->store, first, &error));
+        assert_works(block_load(&block, ledger_store(ledger), first, &error));
         while (block_next(&block, &frame)) {
             struct hash hash = frame_hash(&frame);
             unsigned ended = frontier_add(&tree, 0, &hash);
@@ -118,7 +118,7 @@ static struct frontier mend_hashes(unsigned top)
 static struct head stored_head(void)
 {
     struct head head;
-    assert_works(head_load(ledger, &head, &error));
+    assert_works(head_load(ledger_store(ledger), &head, &error));
     return head;
 }
 
@@ -158,8 +158,9 @@ static void rewrite_history(bool sign)
     struct head head = stored_head();
     head.tree = mend_hashes(TREE_LEVELS);
     if (sign)
-        head_sign(ledger, &head);
-    assert_works(store_end(ledger->store, head_store(ledger->store, &head, &error), &error));
+        head_sign(&head, &verifier, seed);
+    assert_works(
+        store_end(ledger_store(ledger), head_store(ledger_store(ledger), &head, &error), &error));
 }
 
 static void a_gateway_never_signs_a_forged_tree(void **state)
@@ -206,7 +207,7 @@ static void a_forged_entry_gets_no_receipt(void **state)
     grow_to(SIZE);
     begin_forgery();
     forge(1500, EDIT_CHANGE, true);
-    assert_works(store_end(ledger->store, true, &error));
+    assert_works(store_end(ledger_store(ledger), true, &error));
     assert_refused(ledger_receipt(ledger, 1500, &text, &error), "does not lead to the checkpoint");
     assert_int_equal(text.size, 0);
 }
@@ -217,7 +218,7 @@ static void any_changed_byte_of_the_head_is_caught(void **state)
     struct rows rows = {0};
     struct bytes value;
     grow_to(5);
-    assert_works(store_get_value(ledger->store, TABLE_HEAD, 0, &rows, &value, &error));
+    assert_works(store_get_value(ledger_store(ledger), TABLE_HEAD, 0, &rows, &value, &error));
     for (size_t i = 0; i < value.size; i++) {
         ((uint8_t *)value.at)[i] ^= 1;
         begin_forgery();
@@ -265,12 +266,12 @@ static void what_would_mislead_a_query_is_caught(void **state)
     begin_forgery();
     struct head head = stored_head();
     head.key.epoch++;
-    assert_works(head_store(ledger->store, &head, &error));
+    assert_works(head_store(ledger_store(ledger), &head, &error));
     assert_caught("network key");
     begin_forgery();
     head = stored_head();
     head.pruned = 2000;
-    assert_works(head_store(ledger->store, &head, &error));
+    assert_works(head_store(ledger_store(ledger), &head, &error));
     assert_caught("more is gone before entry 2000");
 }
 
@@ -361,7 +362,7 @@ static void an_enrolment_cannot_pass_for_pruned(void **state)
     begin_forgery();
     forge(5, EDIT_HIDE, true);
     erase(TABLE_NODES, 6, 6);
-    assert_works(store_end(ledger->store, true, &error));
+    assert_works(store_end(ledger_store(ledger), true, &error));
     assert_refused(audit_since(NULL), "more is gone before entry 2000");
     assert_refused(ledger_prune(ledger, &(struct prune){sample(3000).received_ms}, &error),
                    "more is gone");
@@ -376,7 +377,7 @@ static void a_signed_prune_cannot_be_denied(void **state)
     begin_forgery();
     struct head head = stored_head();
     head.pruned = 0;
-    assert_works(head_store(ledger->store, &head, &error));
+    assert_works(head_store(ledger_store(ledger), &head, &error));
     assert_caught("before entry 100");
 }
 
@@ -405,7 +406,7 @@ static void a_forged_ledger_is_not_moved(void **state)
     grow_to(SIZE);
     begin_forgery();
     forge(1500, EDIT_CHANGE, false);
-    assert_works(store_end(ledger->store, true, &error));
+    assert_works(store_end(ledger_store(ledger), true, &error));
     assert_refused(ledger_copy(ledger, spare_path, true, &(struct audit){&verifier}, &error),
                    "entry 1500 ");
     assert_int_not_equal(access(spare_path, F_OK), 0);

@@ -1,6 +1,6 @@
-/* Lists of entries and of blobs. They live in memory only, so sizes are in the host's order. */
+/* Lists of entries. They live in memory only, so sizes are in the host's order. */
 #include "base/random.h"
-#include "ledger/ledger.h"
+#include "ledger/entry.h"
 
 #include <stdlib.h>
 
@@ -136,50 +136,4 @@ void entry_list_drop_known(struct entry_list *list, const struct entry_list *kno
     buffer_free(&list->bytes);
     *list = rest;
     free(set.slots);
-}
-
-void blob_list_add(struct blob_list *list, uint64_t key, const uint8_t *bytes, size_t size)
-{
-    uint64_t header[2] = {key, size};
-    buffer_add(&list->bytes, header, sizeof header);
-    buffer_add(&list->bytes, bytes, size);
-    list->count++;
-}
-
-bool blob_list_next(const struct blob_list *list, size_t *position, struct blob *blob)
-{
-    if (*position >= list->bytes.size)
-        return false;
-    uint64_t header[2];
-    memcpy(header, list->bytes.bytes + *position, sizeof header);
-    *blob = (struct blob){header[0], list->bytes.bytes + *position + sizeof header, header[1]};
-    *position += sizeof header + blob->size;
-    return true;
-}
-
-void blob_list_clear(struct blob_list *list)
-{
-    list->bytes.size = 0;
-    list->count = 0;
-}
-
-void ledger_batch_clear(struct ledger_batch *batch)
-{
-    entry_list_clear(&batch->entries);
-    entry_list_clear(&batch->news);
-    blob_list_clear(&batch->records);
-    blob_list_clear(&batch->pages);
-    blob_list_clear(&batch->their_records);
-    batch->known = batch->snapshot = batch->size = 0;
-    batch->refused = false;
-}
-
-void ledger_batch_free(struct ledger_batch *batch)
-{
-    buffer_free(&batch->entries.bytes);
-    buffer_free(&batch->news.bytes);
-    buffer_free(&batch->records.bytes);
-    buffer_free(&batch->pages.bytes);
-    buffer_free(&batch->their_records.bytes);
-    *batch = (struct ledger_batch){0};
 }

@@ -1,0 +1,108 @@
+#include "ledger/append.h"
+
+#include "ledger/node_table.h"
+
+enum {
+    UNJOINED_ROWS = 4 /* so few rows waste little room, and joining writes each byte again */
+};
+
+/* The entries that this commit has added to the open block. */
+struct appender {
+    struct store *store;
+    struct head *head;
+    uint64_t first;
+    struct open_block open;
+    struct buffer frames;
+};
+
+static bool add_row(struct appender *appender, struct error *error)
+{
+    struct row row = {appender->head->tree.size - 1, appender->first, bytes_of(&appender->frames)};
+    appender->open.rows++;
+    return store_put(appender->store, TABLE_ENTRIES, row, error);
+}
+
+/* Makes one row of what earlier commits left in the block and of what this one adds. */
+static bool join_rows(struct appender *appender, struct error *error)
+{
+    struct store *store = appender->store;
+    struct block block = {0};
+    struct buffer joined = {0};
+    struct entry entry = {0};
+    struct frame frame;
+    bool ok = block_load(&block, store, block_start(appender->first), error);
+    while (ok && block.next < appender->first) {
+        entry.index = block.next;
+        if (!block_next(&block, &frame) ||
+            (!frame.pruned && !entry_decode(&entry, frame.leaf.at, frame.leaf.size)))
+            ok = fail_entry(store, entry.index, error);
+        else if (!frame.pruned)
+            index_add(&appender->open.index, &entry);
+    }
+    buffer_room(&joined, block.rows.bytes.size + appender->frames.size);
+    struct row row;
+    for (size_t at = 0; rows_next(&block.rows, &at, &row);)
+        buffer_add(&joined, row.value.at, row.value.size);
+    buffer_add(&joined, appender->frames.bytes, appender->frames.size);
+    ok = ok && (block_done(&block) || fail_entry(store, block.next, error)) &&
+         block_replace(store, appender->head->tree.size, bytes_of(&joined), error);
+    buffer_free(&joined);
+    block_free(&block);
+    return ok;
+}
+
+/* Stores the block that has just filled, its index, and the subtrees that it ends, up to `top`. */
+static bool close_block(struct appender *appender, unsigned top, struct error *error)
+{
+    struct store *store = appender->store;
+    const struct frontier *tree = &appender->head->tree;
+    const struct open_block *open = &appender->open;
+    bool ok = (open->whole && open->rows < UNJOINED_ROWS ? add_row(appender, error)
+                                                         : join_rows(appender, error)) &&
+              index_store(store, tree->size / BLOCK_ENTRIES - 1, &open->index, error);
+    for (unsigned level = BLOCK_LEVEL; ok && level <= top; level++) {
+        struct row row = {hash_key(level, tree->size), 0, hash_bytes(&tree->peaks[level])};
+        ok = store_put(store, TABLE_HASHES, row, error);
+    }
+    appender->frames.size = 0;
+    appender->first = tree->size;
+    appender->open = (struct open_block){.whole = true};
+    return ok;
+}
+
+static bool append_leaf(struct appender *appender, struct bytes leaf, struct error *error)
+{
+    struct head *head = appender->head;
+    struct entry entry;
+    entry.index = head->tree.size;
+    if (!entry_decode(&entry, leaf.at, leaf.size))
+        return fail(error, "an entry is past the limits of the ledger's format");
+    if (!entry_is_verdict(&entry)) {
+        head_apply(head, &entry);
+        if (!node_table_apply(appender->store, &entry, error))
+            return false;
+    }
+    index_add(&appender->open.index, &entry);
+    frame_add(&appender->frames, &(struct frame){entry.index, false, leaf});
+
+    struct hash hash = merkle_leaf(leaf);
+    unsigned top = frontier_add(&head->tree, 0, &hash);
+    return top < BLOCK_LEVEL || close_block(appender, top, error);
+}
+
+bool append_entries(struct store *store, struct head *head, struct open_block *open,
+                    const struct entry_list *entries, struct error *error)
+{
+    struct appender appender = {store, head, head->tree.size, *open};
+    if (head->tree.size % BLOCK_ENTRIES == 0)
+        appender.open.whole = true;
+    bool ok = true;
+    struct bytes leaf;
+    for (size_t at = 0; ok && entry_list_next_leaf(entries, &at, &leaf);)
+        ok = append_leaf(&appender, leaf, error);
+    ok = ok && (!appender.frames.size || add_row(&appender, error));
+    if (ok)
+        *open = appender.open;
+    buffer_free(&appender.frames);
+    return ok;
+}

@@ -1,0 +1,39 @@
+/*
+ * The holder of the signing key. It writes only under the log's lock, builds only on a head whose
+ * signature it has verified or made, and writes nothing once its gateway is revoked or the ledger
+ * has moved.
+ */
+#ifndef ZIRCON_LEDGER_WRITER_H
+#define ZIRCON_LEDGER_WRITER_H
+
+#include "ledger/append.h"
+#include "ledger/batch.h"
+#include "ledger/walk.h"
+
+struct writer;
+
+/* The store must outlive it. */
+struct writer *writer_new(struct store *store, const char *origin, const uint8_t seed[SEED_SIZE],
+                          uint32_t gateway);
+void writer_free(struct writer *writer);
+
+const struct verifier *writer_verifier(const struct writer *writer);
+uint32_t writer_gateway(const struct writer *writer);
+
+/* Stores the head of an empty log, and ends the transaction that created the store. */
+bool writer_start_log(struct writer *writer, struct error *error);
+
+/* Finds out now, and not in the middle of later work, whether it can extend the log. */
+bool writer_check_log(struct writer *writer, const struct log_view *log, struct error *error);
+
+/* Takes the log's lock, and loads a head that may be extended. End with store_end(). */
+bool writer_begin(struct writer *writer, struct log_view *log, struct error *error);
+
+/* After writer_begin(): appends the entries, signs, and stores the head. */
+bool writer_append(struct writer *writer, struct log_view *log, const struct entry_list *entries,
+                   struct error *error);
+
+/* As ledger_commit(). */
+bool writer_commit(struct writer *writer, struct ledger_batch *batch, struct error *error);
+
+#endif
