@@ -1,5 +1,6 @@
 """A node that follows docs/protocol.md, and shares no code with the C one."""
 
+from hashlib import sha256
 from struct import pack, unpack
 
 from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
@@ -67,6 +68,21 @@ def issue(master, node, generation, epoch, traits=0):
     return identity + fnv(identity)
 
 
+def key_file(name, identity):
+    text = f"[zircon key]\nformat = 1\nname = {name}\nidentity = {identity.hex()}\n"
+    return f"{text}checksum = {sha256(text.encode()).hexdigest()[:16]}\n"
+
+
+def following(record, pause):
+    """A full record as form 1, for the next number of the origin before it."""
+    return bytes([1 << 6 | record[0]]) + varint(pause) + record[-4:]
+
+
+def incident(kind, origin, seq, hops, pause, count):
+    return (bytes([2 << 6 | hops, kind]) + varint(origin) + varint(seq) + varint(pause) +
+            pack(">I", count))
+
+
 class Node:
     def __init__(self, identity):
         assert identity[:5] == b"ZRCN\x01" and identity[88:] == fnv(identity[:88])
@@ -102,7 +118,14 @@ class Node:
 
     def message(self, kind, body, base=False):
         self.messages += 1
-        head = header(self.id, 0, self.boot, self.messages)
+        return self.seal(header(self.id, 0, self.boot, self.messages), kind, body, base)
+
+    def from_gateway(self, counter, kind, body):
+        """A message to this node, as the gateway makes it."""
+        needed = unpack(">I", body[:4])[0] if kind == KEY else 0
+        return self.seal(header(self.id, 1, counter, needed), kind, body, base=kind == KEY)
+
+    def seal(self, head, kind, body, base):
         seal = cmac(derive(self.key, 7), MAGIC + bytes([kind]) + body + head)[:8]
         payload = MAGIC + self.crypt(seal, head, bytes([kind]) + body)
         network = self.base if base else self.network[self.epoch % 2]
@@ -144,6 +167,8 @@ def vectors():
     head = header(1, 0, 7, 1767607200)
     packet = source.send(b"21.5", 7, 1767607200)
     relayed, record = relay.relay(packet)
+    follows = following(relay.relay(source.send(b"21.6", 8, 1767607201))[1], 1000)
+    key = pack(">IBI", 2, 4, 7) + derive(master, 2, 2) + derive(master, 2, 1)
     return {
         "master": master,
         "source key": source.key,
@@ -155,6 +180,12 @@ def vectors():
         "packet": packet,
         "relayed": relayed,
         "record": record,
+        "follows": follows,
+        "incident": incident(1, 1, 9, 0, 20, 3),
         "hello": source.hello(),
         "records": relay.records(0, [record]),
+        "key": source.from_gateway(1, KEY, key),
+        "ack": relay.from_gateway(2, ACK, pack(">IIBIH", 1, 1767607200000 % 2**32, 0, 0, 1)),
+        "confirm": source.from_gateway(3, CONFIRM, pack(">IHB", 7, 1, 0)),
+        "response": relay.from_gateway(4, ANSWER, pack(">IIB", 1, 9, 1)),
     }

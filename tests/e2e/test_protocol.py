@@ -77,3 +77,35 @@ def test_a_reference_relay_asks_forwards_and_reports(net, radio):
     ack = exchange(radio, gateway, relay, reference.ACK, relayed, relay.records(5, [record]))
     assert (ack[:4], ack[8:]) == (pack(">I", relay.boot), pack(">BIH", 0, 5, 1))
     assert gateway.wait_readings()[0]["path"] == ["s1", "r1"]
+
+
+def test_the_gateway_reads_every_form_of_record(net, radio):
+    source, relay = node_of(net, "s1"), node_of(net, "r1", "relay")
+    gateway = net.gateway()
+    packets, (first, second) = zip(*(relay.relay(source.send(b"x", seq, 0)) for seq in (1, 2)))
+    batch = relay.records(0, [first, reference.following(second, 0),
+                              reference.incident(1, 0, 0, 0, 0, 3)])
+    exchange(radio, gateway, relay, reference.ACK, *packets, batch)
+    assert [r["path"] for r in gateway.wait_readings(2)] == [["s1", "r1"]] * 2
+    assert gateway.wait_alert("rejected", before="r1")["count"] == 3
+
+
+def test_a_real_source_takes_the_documented_key_file_and_gateway_messages(net, radio, tmp_path):
+    master = bytes(range(16))
+    identity = reference.issue(master, 1, 1, 1)
+    node, path = reference.Node(identity), tmp_path / "s1.key"
+    path.touch(0o600)
+    path.write_text(reference.key_file("s1", identity))
+    sender = net.start("send", path, "--to", f"127.0.0.1:{radio.getsockname()[1]}", "--confirm")
+    sender.write(["21.5"])
+
+    # The key message names epoch 2, so a resend under slot 0 shows that it was taken.
+    new_key = reference.derive(master, 2, 2)
+    key = node.from_gateway(1, reference.KEY, pack(">IBI", 2, 0, 0) + new_key + node.network[1])
+    datagram, address = radio.recvfrom(2048)
+    while not (datagram.startswith(b"21.5") and datagram[-1] >> 6 == 0):
+        radio.sendto(key, address)
+        datagram, address = radio.recvfrom(2048)
+    reference.read_watermark(new_key, datagram)
+    radio.sendto(node.from_gateway(2, reference.CONFIRM, pack(">IHB", 1, 1, 0)), address)
+    sender.wait(status=0)
