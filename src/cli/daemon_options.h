@@ -35,6 +35,16 @@
 #define SENDER_OPTIONS(at) \
     {"confirm", NULL, "send each reading again until the gateway has stored it", \
      OPTION_FLAG, (at) + offsetof(struct sender_settings, confirm)}, \
+    {"spool", NULL, "as --confirm, and keep readings on disk until then (default: with " \
+     "--confirm, for --udp and --mqtt)", \
+     OPTION_FLAG, (at) + offsetof(struct sender_settings, spool)}, \
+    {"no-spool", NULL, "keep the readings of --udp and --mqtt in memory only", \
+     OPTION_FLAG, (at) + offsetof(struct sender_settings, no_spool)}, \
+    {"spool-size", "BYTES", "past this, --udp and --mqtt drop new readings, and a pipe waits " \
+     "(default: 268435456)", \
+     OPTION_COUNT, (at) + offsetof(struct sender_settings, spool_size), 65536, 1e15}, \
+    {"json", NULL, "print each reading's outcome as a line of JSON", \
+     OPTION_FLAG, (at) + offsetof(struct sender_settings, json)}, \
     {"rate", "N", "readings a second (default: 1000; with --confirm, what the route allows)", \
      OPTION_NUMBER, (at) + offsetof(struct sender_settings, rate), 0.00001, 1e9}, \
     {"timeout", "SECONDS", "with --confirm, give up after this long without an answer; 0 is " \

@@ -45,7 +45,7 @@ static bool check(const void *given, struct error *error)
            links_check(places_of(&settings->next), ENDPOINT_REMOTE, error) &&
            radio_options_check(&settings->relay.link.radio, error) &&
            monitor_check(&settings->relay.http, error) &&
-           input_check(&settings->relay.sender.input, error);
+           sender_check(&settings->relay.sender, error);
 }
 
 static int run(const void *given, const struct text_list *operands)

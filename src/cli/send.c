@@ -23,7 +23,7 @@ static bool check(const void *given, struct error *error)
     const struct send_arguments *settings = given;
     return links_check((struct places){&settings->to, 1}, ENDPOINT_REMOTE, error) &&
            radio_options_check(&settings->link.radio, error) &&
-           input_check(&settings->sender.input, error);
+           sender_check(&settings->sender, error);
 }
 
 static int run(const void *given, const struct text_list *operands)
@@ -57,7 +57,9 @@ const struct command send_command = {
         "Reads FILE, or else standard input. Blank lines are passed over. A line of more than "
         "1,200 bytes is refused by its number, the rest are sent, and the exit status is 2.\n\n"
         "With --confirm the exit status is 0 only if the gateway has stored every reading; "
-        "otherwise the unconfirmed lines are named. Without it, no answer is needed.",
+        "otherwise the unconfirmed lines are named. Without it, no answer is needed.\n\n"
+        "With a spool, readings wait on disk beside KEYFILE, and are delivered once in spite of a "
+        "crash or a power cut. The same command then goes on where a file was interrupted.",
     .example = "echo 21.5 | zircon send net/nodes/s1.key --to 127.0.0.1:7001\n"
                "zircon send net/nodes/s1.key --to 127.0.0.1:7001 --confirm readings.txt",
     .options = options,

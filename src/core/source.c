@@ -165,7 +165,9 @@ void zc_stamp_again(struct zircon_stamp *stamp)
 {
     unsigned attempt = stamp->marks & (unsigned)ZC_FLAG_ATTEMPT;
     unsigned others = stamp->marks & (unsigned)(ZC_FLAG_RESTART | ZC_FLAG_CONFIRM);
-    stamp->marks = (uint8_t)(others | (attempt == ZC_FLAG_ATTEMPT ? 1 : attempt + 1));
+    if (!(stamp->marks & ZC_MARK_UNSENT))
+        attempt = attempt == ZC_FLAG_ATTEMPT ? 1 : attempt + 1;
+    stamp->marks = (uint8_t)(others | attempt);
 }
 
 enum zircon_status zircon_send(struct zircon_source *source, uint8_t *reading, size_t size,

@@ -21,6 +21,11 @@ static inline unsigned zc_source_slot(const struct zircon_source *source)
 /* Gives a stamp the next sequence number, and in `marks` its header flags. */
 enum zircon_status zc_source_number(struct zircon_source *source, struct zircon_stamp *stamp);
 
+/* In the `marks` of a stamp that was numbered ahead: its next attempt is the first. */
+enum {
+    ZC_MARK_UNSENT = 0x80
+};
+
 /* Counts one more attempt in a stamp's `marks`. */
 void zc_stamp_again(struct zircon_stamp *stamp);
 

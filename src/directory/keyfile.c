@@ -1,5 +1,6 @@
 #include "directory/keyfile.h"
 
+#include "base/digest.h"
 #include "base/file.h"
 #include "core/bytes.h"
 #include "core/identity.h"
@@ -9,7 +10,7 @@
 
 #include <fcntl.h>
 #include <inttypes.h>
-#include <nettle/sha2.h>
+#include <nettle/base16.h>
 #include <sys/file.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -77,20 +78,27 @@ static uint32_t generation_of(const struct keyfile *keyfile)
     return zc_get32(keyfile->identity + ZC_IDENTITY_GENERATION_AT);
 }
 
-/* A state's form, with the fields that tie it to its key. */
-static struct form state_form(const struct keyfile *keyfile)
+void keyfile_fingerprint(const struct keyfile *keyfile, char text[KEYFILE_FINGERPRINT_SIZE])
 {
-    uint8_t fingerprint[8];
+    uint8_t digest[KEYFILE_FINGERPRINT_SIZE / 2];
     struct sha256_ctx hash;
     sha256_init(&hash);
     sha256_update(&hash, sizeof keyfile->identity, keyfile->identity);
-    sha256_digest(&hash, sizeof fingerprint, fingerprint);
+    TAKE_DIGEST(sha256_digest, &hash, sizeof digest, digest);
     explicit_bzero(&hash, sizeof hash);
+    base16_encode_update(text, sizeof digest, digest);
+    text[KEYFILE_FINGERPRINT_SIZE - 1] = '\0';
+}
 
+/* A state's form, with the fields that tie it to its key. */
+static struct form state_form(const struct keyfile *keyfile)
+{
+    char fingerprint[KEYFILE_FINGERPRINT_SIZE];
+    keyfile_fingerprint(keyfile, fingerprint);
     struct form form = {&state_kind};
     form_set(&form, STATE_NAME, "%s", keyfile->name);
     form_set(&form, STATE_GENERATION, "%" PRIu32, generation_of(keyfile));
-    form_set_bytes(&form, STATE_FINGERPRINT, fingerprint, sizeof fingerprint);
+    form_set(&form, STATE_FINGERPRINT, "%s", fingerprint);
     return form;
 }
 
@@ -143,12 +151,13 @@ static bool lock_key(struct keyfile *keyfile, const char *path, struct error *er
     return fail(error, "cannot lock %s: %s", path, strerror(errno));
 }
 
-static char *state_path_of(const char *key_path)
+char *keyfile_companion(const struct keyfile *keyfile, const char *suffix)
 {
+    const char *key_path = keyfile->path;
     const char *dot = strrchr(key_path, '.');
     size_t stem = dot && strcmp(dot, ".key") == 0 ? (size_t)(dot - key_path) : strlen(key_path);
     struct buffer path = {0};
-    buffer_printf(&path, "%.*s.state", (int)stem, key_path);
+    buffer_printf(&path, "%.*s%s", (int)stem, key_path, suffix);
     return (char *)path.bytes;
 }
 
@@ -157,7 +166,7 @@ bool keyfile_open(struct keyfile *keyfile, const char *path, struct error *error
     *keyfile = (struct keyfile){0};
     bool ok = lock_key(keyfile, path, error) && read_key(keyfile, path, error);
     if (ok) {
-        keyfile->state_path = state_path_of(keyfile->path);
+        keyfile->state_path = keyfile_companion(keyfile, ".state");
         ok = read_state(keyfile, error);
     }
     if (!ok)

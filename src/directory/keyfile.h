@@ -5,6 +5,10 @@
 #include "base/error.h"
 #include "ledger/entry.h"
 
+enum {
+    KEYFILE_FINGERPRINT_SIZE = 17
+};
+
 struct keyfile {
     char name[NAME_MAX_SIZE + 1];
     uint8_t identity[ZIRCON_IDENTITY_SIZE];
@@ -23,6 +27,12 @@ bool keyfile_create(const char *path, const char *name,
 bool keyfile_open(struct keyfile *keyfile, const char *path, struct error *error);
 /* Harmless after a failure to open. */
 void keyfile_close(struct keyfile *keyfile);
+
+/* The path of a file beside the key, with `suffix` in place of ".key". Release with free(). */
+char *keyfile_companion(const struct keyfile *keyfile, const char *suffix);
+
+/* In hexadecimal. It ties such a file to this key, and gives nothing of the key away. */
+void keyfile_fingerprint(const struct keyfile *keyfile, char text[KEYFILE_FINGERPRINT_SIZE]);
 
 /* For a zircon_port's read and write. */
 bool keyfile_read_state(struct keyfile *keyfile, unsigned copy, uint8_t state[ZIRCON_STATE_SIZE]);

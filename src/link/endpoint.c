@@ -1,6 +1,7 @@
 #include "link/endpoint.h"
 
 #include <errno.h>
+#include <linux/sock_diag.h>
 #include <netdb.h>
 #include <stdint.h>
 #include <stdio.h>
@@ -190,4 +191,12 @@ int endpoint_bind(union endpoint *endpoint, int type, struct error *error)
     if (fd >= 0)
         close(fd);
     return -1;
+}
+
+uint32_t endpoint_overflowed(int socket)
+{
+    uint32_t memory[SK_MEMINFO_VARS] = {0};
+    socklen_t size = sizeof memory;
+    (void)getsockopt(socket, SOL_SOCKET, SO_MEMINFO, memory, &size);
+    return memory[SK_MEMINFO_DROPS];
 }

@@ -53,4 +53,7 @@ void endpoint_name(const union endpoint *endpoint, char name[ENDPOINT_NAME_SIZE]
 /* A non-blocking socket of `type`, or -1. Port 0 is replaced with the port that it was given. */
 int endpoint_bind(union endpoint *endpoint, int type, struct error *error);
 
+/* How many datagrams have found a socket's buffer full. It wraps. */
+uint32_t endpoint_overflowed(int socket);
+
 #endif

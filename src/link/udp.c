@@ -11,7 +11,6 @@
 #include <errno.h>
 #include <event2/event.h>
 #include <linux/errqueue.h>
-#include <linux/sock_diag.h>
 #include <netinet/udp.h>
 #include <stdalign.h>
 #include <stdlib.h>
@@ -350,10 +349,7 @@ static void udp_send(struct link *link, const struct zircon_address *to, const u
 
 static uint64_t udp_overflowed(const struct link *link)
 {
-    uint32_t memory[SK_MEMINFO_VARS] = {0};
-    socklen_t size = sizeof memory;
-    (void)getsockopt(((const struct udp *)link)->fd, SOL_SOCKET, SO_MEMINFO, memory, &size);
-    return memory[SK_MEMINFO_DROPS];
+    return endpoint_overflowed(((const struct udp *)link)->fd);
 }
 
 static void udp_close(struct link *link)

@@ -19,6 +19,7 @@
 
 enum {
     KEEPALIVE_S = 30,
+    READS_AT_ONCE = 1024,
     ANSWER_MS = 10000,
     FIRST_RETRY_MS = 250,
     LAST_RETRY_MS = 8000,
@@ -131,12 +132,17 @@ static bool succeeded(struct broker *broker, int status)
     return status == MOSQ_ERR_SUCCESS;
 }
 
-/* What TLS objects to shows only in the library's log. */
-static void on_log(struct mosquitto *client, void *broker, int level, const char *text)
+/* What TLS objects to, and the DUP flag of a message, show only in the library's log. */
+static void on_log(struct mosquitto *client, void *context, int level, const char *text)
 {
     (void)client;
+    struct broker *broker = context;
     if (level == MOSQ_LOG_ERR)
         note_cause(broker, text);
+    static const char publish[] = " received PUBLISH (d";
+    const char *found = level == MOSQ_LOG_DEBUG && broker->received ? strstr(text, publish) : NULL;
+    if (found)
+        broker->repeated = found[sizeof publish - 1] == '1';
 }
 
 /* A property that is absent leaves its value as it was. */
@@ -218,7 +224,7 @@ static void on_message(struct mosquitto *client, void *context,
     struct broker *broker = context;
     broker->heard++;
     if (broker->received)
-        broker->received(broker->context, message);
+        broker->received(broker->context, message, broker->repeated);
 }
 
 /* Otherwise OpenSSL would stop the daemon to ask at the terminal. */
@@ -274,6 +280,28 @@ static bool set_up_client(struct broker *broker)
     return !broker->url.tls || set_up_tls(broker);
 }
 
+/*
+ * The library acknowledges a message as it reads it. Told that another thread does its writing, it
+ * only queues the acknowledgement, which can then wait until the message is safe.
+ */
+static bool serve_carefully(struct broker *broker)
+{
+    struct mosquitto *client = broker->client;
+    struct pollfd more = {.fd = mosquitto_socket(client), .events = POLLIN};
+    bool connected = true;
+    mosquitto_threaded_set(client, true);
+    for (int count = 0; connected && count < READS_AT_ONCE && poll(&more, 1, 0) > 0; count++)
+        connected = succeeded(broker, mosquitto_loop_read(client, 1));
+    mosquitto_threaded_set(client, false);
+
+    if (!broker->may_acknowledge(broker->context)) {
+        note_cause(broker, "its messages were not taken");
+        return false;
+    }
+    return connected && succeeded(broker, mosquitto_loop_write(client, 1)) &&
+           succeeded(broker, mosquitto_loop_misc(client));
+}
+
 static bool serve(struct broker *broker, int ms)
 {
     struct pollfd waits[] = {
@@ -284,6 +312,8 @@ static bool serve(struct broker *broker, int ms)
     eventfd_t wakes = 0;
     if (poll(waits, COUNT_OF(waits), waits[0].fd < 0 ? 0 : ms) > 0 && waits[1].revents)
         (void)eventfd_read(broker->wake, &wakes);
+    if (broker->may_acknowledge)
+        return serve_carefully(broker);
     return succeeded(broker, mosquitto_loop(broker->client, 0, 1));
 }
 
@@ -366,9 +396,21 @@ static void give_up(struct broker *broker, const char *what)
         broker->retry_ms = LAST_RETRY_MS;
 }
 
+/* False once it is told to stop. */
+static bool pause_for(struct broker *broker, int ms)
+{
+    int64_t deadline = steady_ms() + ms;
+    for (int64_t left = ms; left > 0 && !broker->stopping; left = deadline - steady_ms()) {
+        eventfd_t wakes = 0;
+        if (poll(&(struct pollfd){.fd = broker->wake, .events = POLLIN}, 1, (int)left) > 0)
+            (void)eventfd_read(broker->wake, &wakes);
+    }
+    return !broker->stopping;
+}
+
 bool broker_connect(struct broker *broker)
 {
-    while (broker_pause(broker, -1, broker->retry_ms)) {
+    while (pause_for(broker, broker->retry_ms)) {
         if (broker_connect_once(broker)) {
             say("connected to the MQTT broker at %s%s%s%s", broker->url.name,
                 broker->version_5 ? "" : ", over MQTT 3.1.1",
@@ -442,20 +484,6 @@ void broker_hurry(struct broker *broker)
 {
     (void)setsockopt(mosquitto_socket(broker->client), IPPROTO_TCP, TCP_QUICKACK, &(int){1},
                      sizeof(int));
-}
-
-bool broker_pause(struct broker *broker, int descriptor, int ms)
-{
-    struct pollfd waits[] = {{.fd = descriptor, .events = POLLOUT},
-                             {.fd = broker->wake, .events = POLLIN}};
-    int64_t deadline = steady_ms() + ms;
-    for (int64_t left = ms; left > 0 && !broker->stopping && !waits[0].revents;
-         left = deadline - steady_ms()) {
-        eventfd_t wakes = 0;
-        if (poll(waits, COUNT_OF(waits), (int)left) > 0 && waits[1].revents)
-            (void)eventfd_read(broker->wake, &wakes);
-    }
-    return !broker->stopping;
 }
 
 void broker_wake(struct broker *broker)

@@ -36,7 +36,9 @@ struct broker {
     const char *will_topic, *will; /* retained, where the broker can */
     void (*answered)(void *context, int message_id, int reason); /* 0x80 and above refuse */
     void (*subscribed)(void *context, bool granted);
-    void (*received)(void *context, const struct mosquitto_message *message);
+    void (*received)(void *context, const struct mosquitto_message *message, bool repeated);
+    /* Called before received messages are acknowledged. False ends the connection instead. */
+    bool (*may_acknowledge)(void *context);
     void *context;
 
     /* From the settings. */
@@ -56,6 +58,7 @@ struct broker {
     bool hung_up; /* it ended in a way that a message could have caused */
     int reason;   /* the broker's, for refusing or ending it; 0 if it gave none */
     struct broker_limits limits;
+    bool repeated;       /* the message that is being received has the DUP flag */
     unsigned unanswered; /* messages that were published */
     int64_t connected_ms;
     char cause[200], cause_said[200]; /* of a failure; each is said once */
@@ -99,9 +102,6 @@ bool broker_wait(struct broker *broker, int ms);
  * its answers back for our delayed TCP acknowledgement, some 40 ms.
  */
 void broker_hurry(struct broker *broker);
-
-/* Waits up to `ms` for `descriptor` (or -1) to take a write. False once it is told to stop. */
-bool broker_pause(struct broker *broker, int descriptor, int ms);
 
 /* These two are for other threads. */
 void broker_wake(struct broker *broker);

@@ -4,6 +4,7 @@
 
 #include "directory/keyfile.h"
 #include "directory/network.h"
+#include "process/loop.h"
 
 /* The strings must outlive whatever is started with them. All but `url` may be NULL. */
 struct mqtt_settings {
@@ -47,16 +48,29 @@ struct subscriber;
 
 bool subscriber_check(const struct mqtt_settings *settings, struct error *error);
 
-/* The broker keeps the source's messages while it is away, under a name made from its key. */
-struct subscriber *subscriber_start(const struct mqtt_settings *settings,
-                                    const struct keyfile *keyfile, struct error *error);
-
 /*
- * A non-blocking datagram socket: each recv() gives one message of at most ZIRCON_MAX_READING
- * bytes. While it is not read, messages wait at the broker.
+ * The broker keeps the source's messages while it is away, under a name made from its key. The
+ * loop is woken when messages have come.
  */
-int subscriber_socket(const struct subscriber *subscriber);
+struct subscriber *subscriber_start(const struct mqtt_settings *settings,
+                                    const struct keyfile *keyfile, struct loop *loop,
+                                    struct error *error);
 
+struct topic_message {
+    const uint8_t *bytes; /* until it is acknowledged; NULL if it is too long for a reading */
+    size_t size;
+    uint32_t arrived; /* in Unix seconds */
+    uint64_t key;     /* the same when it is delivered again; 0 if it never is */
+    bool repeated;    /* the broker has tried to deliver it before */
+};
+
+/* False if none waits. No more come until these are acknowledged. */
+bool subscriber_next(struct subscriber *subscriber, struct topic_message *message);
+
+/* Says that the messages so far are safe. The broker is told if subscriber_next() has no more. */
+void subscriber_acknowledge(struct subscriber *subscriber);
+
+/* The broker keeps what was not acknowledged. */
 void subscriber_stop(struct subscriber *subscriber);
 
 #endif

@@ -136,6 +136,19 @@ enum zircon_status node_resend(struct node *node, const uint8_t *reading, size_t
     return send_copy(node, reading, size, stamp, true, now);
 }
 
+enum zircon_status node_number(struct node *node, struct zircon_stamp *stamp, uint32_t now)
+{
+    enum zircon_status status = reserve_if_fast(node, now);
+    return status == ZIRCON_OK ? zc_source_number(&node->relay.source, stamp) : status;
+}
+
+enum zircon_status node_send_numbered(struct node *node, const uint8_t *reading, size_t size,
+                                      struct zircon_stamp *stamp, uint32_t now)
+{
+    stamp->marks |= ZC_MARK_UNSENT;
+    return node_resend(node, reading, size, stamp, now);
+}
+
 enum zircon_status node_hello(struct node *node)
 {
     return zircon_hello(&node->relay.source);
@@ -176,6 +189,7 @@ struct node_status node_status(const struct node *node, uint32_t now)
         .standing = zircon_standing(source),
         .paper = source->traits & ZC_TRAIT_PAPER,
         .one_way = source->traits & ZC_TRAIT_ONE_WAY,
+        .next_seq = source->seq,
         .unanswered_ms = zircon_relay_unanswered(&node->relay, now),
         .held = node->holding.requests.waiting,
         .queued_records = node->relay.newest - node->relay.oldest,

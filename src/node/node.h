@@ -39,6 +39,11 @@ enum zircon_status node_send(struct node *node, const uint8_t *reading, size_t s
 enum zircon_status node_resend(struct node *node, const uint8_t *reading, size_t size,
                                struct zircon_stamp *stamp, uint32_t now);
 
+/* node_send() in two steps, for a caller that saves the number before the reading leaves. */
+enum zircon_status node_number(struct node *node, struct zircon_stamp *stamp, uint32_t now);
+enum zircon_status node_send_numbered(struct node *node, const uint8_t *reading, size_t size,
+                                      struct zircon_stamp *stamp, uint32_t now);
+
 enum zircon_status node_hello(struct node *node);
 
 /* The buffer is overwritten. */
@@ -51,6 +56,7 @@ uint32_t node_tick(struct node *node, uint32_t now);
 struct node_status {
     struct zircon_standing standing;
     bool paper, one_way;
+    uint32_t next_seq;
     uint32_t unanswered_ms;     /* as zircon_relay_unanswered() */
     uint32_t held;              /* packets that wait for the ledger */
     uint32_t queued_records;    /* not yet acknowledged */

@@ -3,7 +3,8 @@
 #define ZIRCON_SENDER_INPUT_H
 
 #include "mqtt/mqtt.h"
-#include "process/loop.h"
+#include "sender/outcomes.h"
+#include "sender/reading.h"
 
 struct sender_input;
 
@@ -22,28 +23,27 @@ struct input_settings {
     const char *encoding;
     const char *udp;
     struct mqtt_settings mqtt;
+    size_t max_size; /* of a reading, if the link allows less than ZIRCON_MAX_READING */
 };
 
-struct input_reading {
-    const uint8_t *bytes;
-    size_t size;
-    uint64_t line; /* or the number of the message, from 1 */
+enum {
+    INPUT_RECALLED_MESSAGES = 1024 /* well above what a broker has in flight */
 };
 
 struct input_status {
     bool ended;       /* every reading was taken, or no more can be read */
     bool failed;      /* it could not be read to its end */
     bool endless;     /* a port or a topic */
-    uint64_t refused; /* lines that could not be readings */
+    const char *path; /* the real one of a regular file; otherwise NULL */
     double share;     /* of a regular file that was read; negative for anything else */
 };
 
 bool input_check(const struct input_settings *settings, struct error *error);
 
-/* `node` is the name of the node that will send them. */
+/* What cannot be a reading is added to `outcomes` as invalid. */
 struct sender_input *input_open(const struct input_settings *settings,
                                 const struct keyfile *keyfile, struct loop *loop,
-                                struct error *error);
+                                struct outcomes *outcomes, struct error *error);
 void input_close(struct sender_input *input);
 
 /*
@@ -52,6 +52,19 @@ void input_close(struct sender_input *input);
  */
 const struct input_reading *input_peek(struct sender_input *input);
 void input_advance(struct sender_input *input);
+
+/* Goes back to the start of a regular file. */
+bool input_rewind(struct sender_input *input, struct error *error);
+
+/* Says that the readings so far are safe, so that a broker may forget them. */
+void input_acknowledge(struct sender_input *input);
+
+/* Should the broker deliver the message with this key again, it is passed over. */
+void input_recall_message(struct sender_input *input, uint64_t key);
+
+/* How many datagrams the kernel has dropped since the last call; and whether that can be any. */
+uint64_t input_count_overflow(struct sender_input *input);
+bool input_may_have_overflowed(const struct sender_input *input);
 
 struct input_status input_status(const struct sender_input *input);
 

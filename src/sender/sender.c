@@ -2,7 +2,7 @@
 
 #include "base/progress.h"
 #include "sender/greeting.h"
-#include "sender/line_set.h"
+#include "sender/intake.h"
 #include "sender/window.h"
 
 #include <inttypes.h>
@@ -17,22 +17,14 @@ enum {
     WORRY_MS = 3000,
     LINGER_MS = 1000,
     BUSY_MS = 10,
-    /* What can become of a reading: enum zircon_outcome, or this. */
-    UNCONFIRMED = ZIRCON_REVOKED + 1,
-    FATES,
-};
-
-static const char *const fate_names[FATES] = {
-    [ZIRCON_STALE] = "refused as older than the gateway's --max-age",
-    [ZIRCON_REUSED] = "refused, as their numbers were used before (enrol the node again)",
-    [ZIRCON_REVOKED] = "refused, as the node or a relay on its path is revoked",
-    [UNCONFIRMED] = "unconfirmed",
+    USUAL_SPOOL_SIZE = 256 << 20,
 };
 
 struct sender {
     struct station *station;
     struct sender_settings settings;
-    struct sender_input *input;
+    struct outcomes *outcomes;
+    struct intake *intake;
     struct send_window *window; /* with `confirm` */
     struct greeting greeting;
     struct progress progress;
@@ -40,43 +32,102 @@ struct sender {
     double credit; /* readings that the pace allows now */
     int64_t credit_ms;
     int64_t deadline;
-    uint64_t sent, stored;
-    struct line_set troubles[FATES];
-    unsigned last_fate;
-    bool worried, stopping, gave_up;
+    uint64_t sent;
+    bool refusal_said[ZIRCON_REVOKED + 1];
+    bool number_reused;
+    bool worried, holding, stopping, gave_up;
 };
+
+static bool is_endless(const struct sender_settings *settings)
+{
+    return settings->input.udp || settings->input.mqtt.url;
+}
+
+static bool wants_spool(const struct sender_settings *settings)
+{
+    return settings->spool || (settings->confirm && is_endless(settings) && !settings->no_spool);
+}
+
+bool sender_check(const struct sender_settings *settings, struct error *error)
+{
+    if (settings->spool && settings->no_spool)
+        return fail_input(error, "--spool and --no-spool contradict each other; give one");
+    if (settings->spool_size && !wants_spool(settings))
+        return fail_input(error, "--spool-size needs a spool; add --spool");
+    return input_check(&settings->input, error);
+}
 
 static void on_answer(void *context, uint32_t seq, uint32_t count, enum zircon_outcome outcome)
 {
+    static const char *const refusals[] = {
+        [ZIRCON_STALE] = "they are older than its --max-age",
+        [ZIRCON_REUSED] = "their numbers were used before; enrol the node again",
+        [ZIRCON_REVOKED] = "the node, or a relay on its path, is revoked",
+    };
     struct sender *sender = context;
-    if (sender->window && outcome <= ZIRCON_REVOKED)
+    if (!sender->window || outcome > ZIRCON_REVOKED)
+        return;
+    /* A new key or another route will get these through, so a spool keeps them. */
+    bool kept = sender->settings.spool && (outcome == ZIRCON_REUSED || outcome == ZIRCON_REVOKED);
+    if (!kept)
         window_answer(sender->window, seq, count, outcome, sender->station->now);
+    if (kept && outcome == ZIRCON_REUSED)
+        sender->number_reused = true;
+    /* The others are named in the summary, which a service never reaches. */
+    if (refusals[outcome] && !sender->refusal_said[outcome] &&
+        (kept || is_endless(&sender->settings))) {
+        sender->refusal_said[outcome] = true;
+        progress_clear(&sender->progress);
+        say("the gateway refuses readings: %s", refusals[outcome]);
+    }
 }
 
-struct sender *sender_new(struct station *station, const struct sender_settings *settings,
+static struct sender_settings with_defaults(struct sender_settings settings,
+                                            const struct station *station)
+{
+    /* A reading that no frame holds would never be confirmed, and would block all after it. */
+    size_t room = zircon_frame_limit(links_describe(station->links, &station->next)) -
+                  (settings.detached ? 0 : ZIRCON_WATERMARK_SIZE);
+    if (room < ZIRCON_MAX_READING)
+        settings.input.max_size = room;
+    settings.spool = wants_spool(&settings);
+    settings.confirm = settings.confirm || settings.spool;
+    if (settings.spool && !settings.spool_size)
+        settings.spool_size = USUAL_SPOOL_SIZE;
+    if (!settings.confirm && settings.rate == 0)
+        settings.rate = USUAL_RATE;
+    if (settings.timeout_ms == SENDER_USUAL_TIMEOUT)
+        settings.timeout_ms = is_endless(&settings) ? 0 : USUAL_TIMEOUT_MS;
+    return settings;
+}
+
+struct sender *sender_new(struct station *station, const struct sender_settings *given,
                           struct error *error)
 {
-    if (settings->confirm && station->status.one_way) {
-        error_set(error, true, "%s is one-way, and hears no answers; leave out --confirm",
-                  station->keyfile.name);
+    const struct sender_settings settings = with_defaults(*given, station);
+    if (settings.confirm && station->status.one_way) {
+        error_set(error, true, "%s is one-way, and hears no answers; leave out %s",
+                  station->keyfile.name, given->confirm ? "--confirm" : "--spool");
         return NULL;
     }
-    struct sender_input *input =
-        input_open(&settings->input, &station->keyfile, station->loop, error);
-    if (!input)
+    struct outcomes *outcomes =
+        outcomes_new(station->loop, is_endless(&settings) ? "message" : "line", settings.json);
+    const struct intake_options options = {settings.spool_size, settings.no_clock};
+    struct intake *intake = intake_open(station, &settings.input, &options, outcomes, error);
+    if (!intake) {
+        (void)outcomes_close(outcomes);
         return NULL;
+    }
 
     struct sender *sender = allocate(1, sizeof *sender);
-    *sender = (struct sender){.station = station, .settings = *settings, .input = input};
-    if (settings->confirm)
-        sender->window = window_new();
-    else if (settings->rate == 0)
-        sender->settings.rate = USUAL_RATE;
-    if (settings->timeout_ms == SENDER_USUAL_TIMEOUT)
-        sender->settings.timeout_ms = input_status(input).endless ? 0 : USUAL_TIMEOUT_MS;
-    sender->credit = 1;
-    sender->credit_ms = station->now;
-    progress_start(&sender->progress, settings->confirm ? "readings stored" : "readings sent", 0);
+    *sender = (struct sender){.station = station,
+                              .settings = settings,
+                              .outcomes = outcomes,
+                              .intake = intake,
+                              .window = settings.confirm ? window_new() : NULL,
+                              .credit = 1,
+                              .credit_ms = station->now};
+    progress_start(&sender->progress, settings.confirm ? "readings stored" : "readings sent", 0);
     station->answered = on_answer;
     station->answered_context = sender;
     return sender;
@@ -134,18 +185,21 @@ static bool send_new(struct sender *sender, const struct input_reading *reading)
 {
     struct station *station = sender->station;
     const struct sender_settings *settings = &sender->settings;
-    struct zircon_stamp stamp = {
-        .time = settings->no_clock ? 0 : station->unix_s,
-        .flags =
-            (settings->confirm ? ZIRCON_CONFIRM : 0) | (settings->detached ? ZIRCON_DETACHED : 0),
-    };
-    if (!went_out(sender, node_send(station->node, reading->bytes, reading->size, &stamp,
-                                    (uint32_t)station->now)))
+    struct zircon_stamp stamp = reading->stamp;
+    stamp.flags =
+        (settings->confirm ? ZIRCON_CONFIRM : 0) | (settings->detached ? ZIRCON_DETACHED : 0);
+    enum zircon_status status = (reading->maybe_sent ? node_resend
+                                 : stamp.seq         ? node_send_numbered
+                                                     : node_send)(
+        station->node, reading->bytes, reading->size, &stamp, (uint32_t)station->now);
+    if (!went_out(sender, status))
         return false;
     if (sender->window)
         window_add(sender->window, reading->bytes, reading->size, reading->line, &stamp,
                    station->now);
-    input_advance(sender->input);
+    else
+        intake_settle(sender->intake, OUTCOME_SENT, reading->line, stamp.seq);
+    intake_advance(sender->intake);
     sender->sent++;
     return true;
 }
@@ -164,7 +218,7 @@ static bool send_one(struct sender *sender)
     struct pending *lost = window ? window_due(window, sender->station->now) : NULL;
     const struct input_reading *reading = NULL;
     if (!lost && !sender->stopping && (!window || window_has_room(window)))
-        reading = input_peek(sender->input);
+        reading = intake_peek(sender->intake);
     if ((!lost && !reading) || links_congested(sender->station->links) || !pace_allows(sender) ||
         !is_greeted(sender))
         return false;
@@ -176,13 +230,22 @@ static bool send_one(struct sender *sender)
 static void settle_oldest(struct sender *sender)
 {
     const struct pending *pending = window_oldest(sender->window);
-    unsigned fate = pending->answered ? pending->outcome : UNCONFIRMED;
-    if (fate == ZIRCON_STORED)
-        sender->stored++;
-    else
-        line_set_add(&sender->troubles[fate], pending->line, fate == sender->last_fate);
-    sender->last_fate = fate;
+    unsigned outcome = pending->answered ? pending->outcome : OUTCOME_UNCONFIRMED;
+    intake_settle(sender->intake, outcome, pending->line, pending->stamp.seq);
     window_remove_oldest(sender->window);
+}
+
+/* Under a key that the gateway refuses, sending on would only fill its log with alerts. */
+static void hold_if_refused(struct sender *sender)
+{
+    struct zircon_standing standing = sender->station->status.standing;
+    if (!sender->settings.spool || sender->holding ||
+        !(standing.revoked || standing.behind || sender->number_reused))
+        return;
+    sender->holding = true;
+    sender->gave_up = !is_endless(&sender->settings);
+    progress_clear(&sender->progress);
+    say("readings stay in the spool until this runs with a new key");
 }
 
 static void watch_for_silence(struct sender *sender)
@@ -204,6 +267,31 @@ static void watch_for_silence(struct sender *sender)
         wake_by(sender, station->now - stalled_ms + limit_ms);
 }
 
+static void send_what_is_due(struct sender *sender)
+{
+    if (!sender->greeting.began_ms || sender->greeting.waiting)
+        is_greeted(sender);
+    unsigned count = 0;
+    while (count < STEP_READINGS && send_one(sender))
+        count++;
+    if (count == STEP_READINGS)
+        wake_by(sender, sender->station->now);
+    if (sender->window && !sender->gave_up) {
+        wake_by(sender, window_deadline(sender->window));
+        watch_for_silence(sender);
+    }
+}
+
+static void show_progress(struct sender *sender)
+{
+    double share = intake_status(sender->intake).input.share;
+    uint64_t done = outcomes_count(sender->outcomes, sender->window ? ZIRCON_STORED : OUTCOME_SENT);
+    if (share >= 0 && !sender_is_done(sender))
+        progress_update_share(&sender->progress, done, share);
+    else
+        progress_clear(&sender->progress);
+}
+
 int64_t sender_step(struct sender *sender)
 {
     struct send_window *window = sender->window;
@@ -212,24 +300,16 @@ int64_t sender_step(struct sender *sender)
         return sender->deadline;
     while (window && window_oldest(window) && window_oldest(window)->answered)
         settle_oldest(sender);
-    if (!sender->greeting.began_ms || sender->greeting.waiting)
-        is_greeted(sender);
+    hold_if_refused(sender);
+    if (!sender->holding)
+        send_what_is_due(sender);
 
-    unsigned count = 0;
-    while (count < STEP_READINGS && send_one(sender))
-        count++;
-    if (count == STEP_READINGS)
+    wake_by(sender, intake_step(sender->intake));
+    if (intake_status(sender->intake).failed)
+        sender->gave_up = true;
+    if (outcomes_flush(sender->outcomes))
         wake_by(sender, sender->station->now);
-    if (window && !sender->gave_up) {
-        wake_by(sender, window_deadline(window));
-        watch_for_silence(sender);
-    }
-
-    double share = input_status(sender->input).share;
-    if (share >= 0 && !sender_is_done(sender))
-        progress_update_share(&sender->progress, window ? sender->stored : sender->sent, share);
-    else
-        progress_clear(&sender->progress);
+    show_progress(sender);
     return sender->deadline;
 }
 
@@ -244,7 +324,7 @@ static bool is_under_way(const struct sender *sender)
 
 bool sender_is_done(const struct sender *sender)
 {
-    return sender->gave_up || (input_status(sender->input).ended && !is_under_way(sender));
+    return sender->gave_up || (intake_status(sender->intake).exhausted && !is_under_way(sender));
 }
 
 static void linger(struct sender *sender)
@@ -255,26 +335,11 @@ static void linger(struct sender *sender)
     for (;;) {
         sender_step(sender);
         links_flush(station->links);
-        if (sender->gave_up || !is_under_way(sender) || station->now >= end)
+        if (sender->gave_up || sender->holding || !is_under_way(sender) || station->now >= end)
             return;
         wake_by(sender, end);
         station_wait(station, sender->deadline);
     }
-}
-
-/* Says what is known not to have arrived. True if there is any. */
-static bool say_troubles(struct sender *sender)
-{
-    const char *unit = input_status(sender->input).endless ? "message" : "line";
-    bool any = false;
-    for (unsigned fate = 0; fate < FATES; fate++) {
-        line_set_say(&sender->troubles[fate], fate_names[fate], unit);
-        any = any || sender->troubles[fate].total;
-    }
-    const struct input_reading *rest = input_peek(sender->input);
-    if (rest)
-        say("not sent: %s %" PRIu64 " and all after it", unit, rest->line);
-    return any || rest;
 }
 
 /* Without answers, all that a source can know is what never left it. */
@@ -296,27 +361,30 @@ enum sender_result sender_finish(struct sender *sender)
     struct station *station = sender->station;
     linger(sender);
     progress_clear(&sender->progress);
-    while (sender->window && window_oldest(sender->window))
+    /* What a spool holds is settled by the next run. */
+    while (sender->window && !sender->settings.spool && window_oldest(sender->window))
         settle_oldest(sender);
 
-    bool failed = say_troubles(sender);
+    bool failed = outcomes_say_failures(sender->outcomes);
+    struct input_status input = intake_status(sender->intake).input;
+    if (!intake_close(sender->intake))
+        failed = true;
     if (!sender->window && !station->relay && say_unsent(station))
         failed = true;
-    struct input_status input = input_status(sender->input);
-    if (input.ended && !sender->sent && !input.refused && !input.failed)
+    uint64_t invalid = outcomes_count(sender->outcomes, OUTCOME_INVALID);
+    if (input.ended && !sender->sent && !invalid && !input.failed && !sender->settings.spool)
         say("the input holds no readings");
-    if (input.refused)
-        say("%" PRIu64 " refused, as said above; %" PRIu64 " sent", input.refused, sender->sent);
+    if (invalid)
+        say("%" PRIu64 " refused, as said above; %" PRIu64 " sent", invalid, sender->sent);
+    if (!outcomes_close(sender->outcomes))
+        failed = true;
     failed = failed || sender->gave_up || input.failed || station->status.standing.revoked ||
              station->status.standing.behind;
 
     station->answered = NULL;
-    for (unsigned fate = 0; fate < FATES; fate++)
-        line_set_free(&sender->troubles[fate]);
     window_free(sender->window);
-    input_close(sender->input);
     free(sender);
-    if (input.refused && !input.endless)
+    if (invalid && !input.endless)
         return SENDER_BAD_INPUT;
     return failed ? SENDER_FAILED : SENDER_DONE;
 }

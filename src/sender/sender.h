@@ -13,8 +13,12 @@ struct sender_settings {
     struct input_settings input;
     double rate;         /* readings a second; 0 for 1,000, or with `confirm` for no limit */
     uint32_t timeout_ms; /* without an answer; 0 for none. The usual one suits the input */
-    bool confirm, detached, no_clock;
+    uint64_t spool_size; /* in bytes; 0 for 256 MiB */
+    bool confirm, detached, no_clock, json;
+    bool spool, no_spool; /* with neither, a port or a topic has one if it confirms */
 };
+
+bool sender_check(const struct sender_settings *settings, struct error *error);
 
 /* From best to worst, and equal to the exit statuses. */
 enum sender_result {
@@ -23,7 +27,7 @@ enum sender_result {
     SENDER_BAD_INPUT
 };
 
-struct sender *sender_new(struct station *station, const struct sender_settings *settings,
+struct sender *sender_new(struct station *station, const struct sender_settings *given,
                           struct error *error);
 
 /* Call after each station_wait(). Returns the deadline for the next one. */
