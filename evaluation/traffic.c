@@ -2,6 +2,7 @@
 
 #include "base/clock.h"
 #include "core/message.h"
+#include "paper/gateway.h"
 #include "schemes/integrity.h"
 #include "schemes/seeded.h"
 #include "testbed/judge.h"
@@ -79,7 +80,8 @@ static void pass_time(struct network *network, uint32_t ms)
 
 static bool build(struct network *network, bool paper)
 {
-    struct gateway_options options = {.paper = paper, .send = from_gateway, .context = network};
+    struct gateway_options options = {
+        .profile = paper ? &paper_profile : NULL, .send = from_gateway, .context = network};
     network->line = line_new(to_gateway, network);
     network->unix_offset_ms = unix_ms() - network->now;
     judge_open(&network->judge, options, network->now);

@@ -3,6 +3,7 @@
 #include "event/event.h"
 #include "gateway/gateway.h"
 #include "health/json.h"
+#include "paper/gateway.h"
 #include "text/columns.h"
 
 #include <inttypes.h>
@@ -186,7 +187,8 @@ static void add_nodes(struct buffer *out, const struct gateway *gateway,
 /* An engine that is never given a datagram needs no keys. */
 static bool list(struct job *job, bool json)
 {
-    struct gateway_options options = {.paper = job->network.paper, .id = job->network.gateway};
+    struct gateway_options options = {.profile = job->network.paper ? &paper_profile : NULL,
+                                      .id = job->network.gateway};
     struct gateway *gateway = gateway_new(&options, steady_ms());
     gateway_set_clock(gateway, unix_ms() - steady_ms());
     struct shown_settings shown = {.json = json};

@@ -8,6 +8,7 @@
 #include "daemon/printer.h"
 #include "daemon/storage.h"
 #include "directory/halt.h"
+#include "paper/gateway.h"
 
 #include <errno.h>
 #include <string.h>
@@ -212,7 +213,7 @@ static bool start_engine(struct daemon *daemon, const struct network *network,
     if (getrandom(&options.seed, sizeof options.seed, 0) != sizeof options.seed)
         return fail(error, "cannot get random bytes: %s", strerror(errno));
 
-    options.paper = network->paper;
+    options.profile = network->paper ? &paper_profile : NULL;
     options.id = network->gateway;
     options.rotate_min = network->rotate_min;
     options.rotate_max = network->rotate_max;

@@ -1,5 +1,6 @@
-/* Raising alerts at a bounded rate, so that no flood can fill the disk. None goes uncounted. */
-#include "gateway/internal.h"
+#include "gateway/alerts.h"
+
+#include "gateway/blame.h"
 
 enum {
     TALLY_MS = 1000,
@@ -7,23 +8,10 @@ enum {
     BYTES_PER_TOKEN = 128, /* an alert that keeps a long reading costs more */
 };
 
-void entry_begin(const struct gateway *gateway, struct entry *entry, enum entry_type type,
-                 const struct member *origin)
+static void log_alert(struct alerts *alerts, const struct entry *entry)
 {
-    entry_clear(entry);
-    entry->type = type;
-    entry->received_ms = unix_now(gateway);
-    entry->gateway = gateway->options.id;
-    if (origin) {
-        entry->origin = node_of(origin);
-        entry->generation = origin->generation;
-    }
-}
-
-static void log_alert(struct gateway *gateway, const struct entry *entry)
-{
-    gateway->counters.alerts[entry->kind] += entry->count;
-    entry_list_add(&gateway->open.batch.entries, entry);
+    alerts->context->counters.alerts[entry->kind] += entry->count;
+    journal_add(alerts->journal, entry);
 }
 
 static uint32_t id_of(const struct entry_node *node)
@@ -31,8 +19,9 @@ static uint32_t id_of(const struct entry_node *node)
     return node->name_size ? node->id : NO_NODE;
 }
 
-void alert_raise(struct gateway *gateway, struct entry *entry, enum alert_kind kind)
+void alerts_raise(struct alerts *alerts, struct entry *entry, enum alert_kind kind)
 {
+    const struct gateway_context *context = alerts->context;
     entry->type = ENTRY_ALERT;
     entry->kind = kind;
     entry->hops = 0;
@@ -40,22 +29,22 @@ void alert_raise(struct gateway *gateway, struct entry *entry, enum alert_kind k
         entry->count = 1;
 
     uint32_t cost = 1 + (uint32_t)entry->data_size / BYTES_PER_TOKEN;
-    if (!gateway_is_backlogged(gateway) &&
-        bucket_take(&gateway->alert_budgets[kind], gateway->now, gateway->options.alert_rate,
+    if (!journal_is_full(alerts->journal) &&
+        bucket_take(&alerts->budgets[kind], context->now, context->options.alert_rate,
                     BURST_SECONDS, cost))
-        log_alert(gateway, entry);
+        log_alert(alerts, entry);
     else
-        alert_tally(gateway, (struct tally){kind, id_of(&entry->origin), id_of(&entry->after),
+        alerts_tally(alerts, (struct tally){kind, id_of(&entry->origin), id_of(&entry->after),
                                             id_of(&entry->before), entry->seq, entry->count,
                                             entry->flags & ENTRY_HAS_SEQ});
 }
 
-/* ---- Sums ---- */
+/* ---- Adding to tallies ---- */
 
-static struct tally *find_tally(struct gateway *gateway, const struct tally *like)
+static struct tally *find_tally(struct alerts *alerts, const struct tally *like)
 {
-    for (unsigned i = 0; i < gateway->tally_count; i++) {
-        struct tally *tally = &gateway->tallies[i];
+    for (unsigned i = 0; i < alerts->tally_count; i++) {
+        struct tally *tally = &alerts->tallies[i];
         if (tally->kind == like->kind && tally->origin == like->origin &&
             tally->after == like->after && tally->before == like->before)
             return tally;
@@ -63,79 +52,115 @@ static struct tally *find_tally(struct gateway *gateway, const struct tally *lik
     return NULL;
 }
 
-void alert_tally(struct gateway *gateway, struct tally tally)
+static void add_to(struct tally *sum, const struct tally *more)
 {
-    struct tally *sum = find_tally(gateway, &tally);
-    if (!sum && gateway->tally_count >= MAX_TALLIES) {
-        tally = (struct tally){tally.kind, NO_NODE, NO_NODE, NO_NODE, 0, tally.count};
-        sum = find_tally(gateway, &tally);
-    }
-    if (sum) {
-        sum->count += tally.count < ~sum->count ? tally.count : ~sum->count;
-        sum->has_seq &= tally.kind != ALERT_LOST; /* with a seq, that kind means one range */
-        sum->hop = sum->hop == tally.hop ? sum->hop : 0;
-        return;
-    }
-    if (gateway->tally_count == 0)
-        gateway->tallies_due =
-            gateway->now + earliest(TALLY_MS, gateway->options.loss_timeout_ms / 2);
-    gateway->tallies[gateway->tally_count++] = tally;
+    sum->count = (uint32_t)earliest((int64_t)sum->count + more->count, UINT32_MAX);
+    /* A `lost` alert with a seq stands for one unbroken range, which a sum is not. */
+    if (more->kind == ALERT_LOST)
+        sum->has_seq = false;
+    if (sum->hop != more->hop)
+        sum->hop = 0;
 }
 
-void alert_rejected(struct gateway *gateway, const struct zc_mark *hint)
+void alerts_tally(struct alerts *alerts, struct tally tally)
 {
-    struct tally tally = {ALERT_REJECTED, NO_NODE, NO_NODE, GATEWAY_ID, 0, 1};
-    if (hint && member_find(gateway, zc_mark_node(hint))) {
+    const struct gateway_context *context = alerts->context;
+    struct tally *sum = find_tally(alerts, &tally);
+    if (!sum && alerts->tally_count >= MAX_TALLIES) {
+        tally = (struct tally){tally.kind, NO_NODE, NO_NODE, NO_NODE, 0, tally.count};
+        sum = find_tally(alerts, &tally);
+    }
+    if (sum) {
+        add_to(sum, &tally);
+        return;
+    }
+    if (alerts->tally_count == 0)
+        alerts->tallies_due =
+            context->now + earliest(TALLY_MS, context->options.loss_timeout_ms / 2);
+    alerts->tallies[alerts->tally_count++] = tally;
+}
+
+void alerts_rejected(struct alerts *alerts, const struct zc_mark *hint)
+{
+    struct tally tally = {ALERT_REJECTED, NO_NODE, NO_NODE, GATEWAY_ID, .count = 1};
+    if (hint && members_find(alerts->members, zc_mark_node(hint))) {
         tally.origin = zc_mark_node(hint);
         tally.seq = zc_mark_seq(hint);
         tally.has_seq = true;
         tally.hop = (uint8_t)zc_mark_hops(hint);
     }
-    count_drop(gateway, DROP_REJECTED);
-    alert_tally(gateway, tally);
+    count_drop(alerts->context, DROP_REJECTED);
+    alerts_tally(alerts, tally);
 }
 
-void alert_overflow(struct gateway *gateway, const struct member *origin)
+void alerts_overflow(struct alerts *alerts, const struct member *origin)
 {
-    count_drop(gateway, DROP_QUOTA);
-    alert_tally(gateway, (struct tally){ALERT_OVERFLOW, origin->id, NO_NODE, GATEWAY_ID, 0, 1});
+    count_drop(alerts->context, DROP_QUOTA);
+    alerts_tally(alerts,
+                 (struct tally){ALERT_OVERFLOW, origin->id, NO_NODE, GATEWAY_ID, .count = 1});
 }
 
-static void log_tally(struct gateway *gateway, const struct tally *tally)
+void alerts_unauthorized(struct alerts *alerts, const struct member *sender)
 {
-    const struct member *origin = member_find(gateway, tally->origin);
-    const struct member *after = member_find(gateway, tally->after);
-    const struct member *before = member_find(gateway, tally->before);
-    /* By now the records of the relays before it have had time to come. */
-    if (!after && origin && tally->has_seq && tally->before != NO_NODE)
-        after = blame_sender(gateway, origin, tally->seq, tally->hop, before);
+    count_drop(alerts->context, DROP_MALFORMED);
+    alerts_tally(alerts,
+                 (struct tally){ALERT_UNAUTHORIZED, sender->id, NO_NODE, NO_NODE, .count = 1});
+}
+
+void alerts_revoked(struct alerts *alerts, const struct member *sender)
+{
+    count_drop(alerts->context, DROP_REVOKED);
+    alerts_tally(alerts, (struct tally){ALERT_REVOKED, sender->id, NO_NODE, NO_NODE, .count = 1});
+}
+
+/* ---- Logging tallies ---- */
+
+/* This is left until the tally is logged, so that the records of earlier relays have come. */
+static uint32_t find_sender(const struct alerts *alerts, const struct member *origin,
+                            const struct tally *tally)
+{
+    return blame_sender(&(struct refusal_evidence){
+        .origin = origin->id,
+        .hops = tally->hop,
+        .refuser = tally->before,
+        .records = trail_records(trail_find(alerts->trails, origin, tally->seq)),
+        .routes = routes_of(alerts->routes, origin),
+    });
+}
+
+static void log_tally(struct alerts *alerts, const struct tally *tally)
+{
+    const struct member *origin = members_find(alerts->members, tally->origin);
+    uint32_t after = tally->after;
+    if (after == NO_NODE && origin && tally->has_seq && tally->before != NO_NODE)
+        after = find_sender(alerts, origin, tally);
 
     struct entry entry;
-    entry_begin(gateway, &entry, ENTRY_ALERT, origin);
+    journal_begin_entry(alerts->journal, &entry, ENTRY_ALERT, origin);
     entry.kind = tally->kind;
     entry.count = tally->count;
     entry.seq = tally->has_seq ? tally->seq : 0;
     entry.flags = tally->has_seq ? ENTRY_HAS_SEQ : 0;
-    if (after)
-        entry.after = node_of(after);
-    if (tally->before != NO_NODE)
-        entry.before = node_of(before);
-    log_alert(gateway, &entry);
+    entry.after = members_name(alerts->members, after);
+    entry.before = members_name(alerts->members, tally->before);
+    log_alert(alerts, &entry);
 }
 
-void alerts_flush(struct gateway *gateway)
+void alerts_flush(struct alerts *alerts)
 {
-    for (unsigned i = 0; i < gateway->tally_count; i++)
-        log_tally(gateway, &gateway->tallies[i]);
-    gateway->tally_count = 0;
-    gateway->tallies_due = NEVER;
+    for (unsigned i = 0; i < alerts->tally_count; i++)
+        log_tally(alerts, &alerts->tallies[i]);
+    alerts->tally_count = 0;
 }
 
-int64_t alerts_tick(struct gateway *gateway)
+int64_t alerts_tick(struct alerts *alerts)
 {
-    if (gateway->now >= gateway->tallies_due && gateway_is_backlogged(gateway))
-        gateway->tallies_due = gateway->now + TALLY_MS;
-    if (gateway->now >= gateway->tallies_due)
-        alerts_flush(gateway);
-    return gateway->tallies_due;
+    int64_t now = alerts->context->now;
+    if (alerts->tally_count && now >= alerts->tallies_due) {
+        if (journal_is_full(alerts->journal))
+            alerts->tallies_due = now + TALLY_MS;
+        else
+            alerts_flush(alerts);
+    }
+    return alerts->tally_count ? alerts->tallies_due : NEVER;
 }

@@ -1,131 +1,142 @@
-/*
- * Placing a fault. With one faulty node or link, each stretch here contains it: a relay that lies
- * in its records can only make itself an end, and one that hides records can only widen it.
- */
-#include "gateway/internal.h"
+#include "gateway/blame.h"
+
+#include "gateway/chain.h"
 
 enum {
-    MAX_WITNESSES = 256,
+    MAX_RECORDS = 256, /* that are weighed for one packet */
     TRANSIT_MS = 1000, /* by which two batches may differ about when their relay started */
 };
 
 /* ---- Packets that do not verify ---- */
 
-enum testimony {
+/* What a record shows its relay to have held. */
+enum holding_kind {
     HELD_OTHER,   /* a different reading under this number */
     HELD_ATTEMPT, /* this reading, sent another time */
-    HELD_THIS,
-    HELD_INTACT, /* this packet, with a tag that leads back to the source */
+    HELD_BROKEN,  /* this packet, with a tag that does not lead back to the source */
+    HELD_INTACT,  /* this packet, with a tag that does */
 };
 
-struct inquiry {
-    struct gateway *gateway;
-    const struct packet *packet;
+struct weighed_records {
+    const struct packet_evidence *evidence;
     const struct record *records;
     uint32_t count;
-    enum testimony said[MAX_WITNESSES];
+    enum holding_kind held[MAX_RECORDS];
     const struct record *last_intact;
 };
 
-static enum testimony hear(const struct inquiry *inquiry, const struct record *record)
+/* Goes by the digest alone. So this packet counts as broken, until mark_intact() finds otherwise.
+ */
+static enum holding_kind what_was_held(const struct packet_evidence *evidence,
+                                       const struct record *record)
 {
-    const struct carrier *relay = keyring_carrier(inquiry->gateway, record->relay);
-    const struct packet *packet = inquiry->packet;
-    for (uint8_t change = 0; relay && change <= ZC_FLAG_ATTEMPT; change++) {
-        struct zc_mark mark = packet->mark;
+    const struct relay_keys *keys = evidence->keys_of(evidence->keyring, record->relay);
+    for (uint8_t other_attempt = 0; keys && other_attempt <= ZC_FLAG_ATTEMPT; other_attempt++) {
+        struct zc_mark mark = *evidence->mark;
         uint8_t digest[ZC_TAG_SIZE];
-        mark.header[2] ^= change;
-        (void)zc_mark_mac(&relay->digest, &mark, packet->reading, packet->size, digest);
-        if ((uint16_t)record->evidence == zc_get16(digest))
-            return change ? HELD_ATTEMPT : HELD_THIS;
+        mark.header[ZC_HEADER_FLAGS_AT] ^= other_attempt;
+        (void)zc_mark_mac(&keys->digest, &mark, evidence->reading, evidence->size, digest);
+        if (record->digest_start == zc_get16(digest))
+            return other_attempt ? HELD_ATTEMPT : HELD_BROKEN;
     }
     return HELD_OTHER;
 }
 
-static void follow_intact(struct inquiry *inquiry, const uint8_t tag[ZC_TAG_SIZE], unsigned hop)
+/* Follows the true chain, in which `tag` is what relay number `hop` should have received. */
+static void mark_intact(struct weighed_records *weighed, const uint8_t tag[ZC_TAG_SIZE],
+                        unsigned hop)
 {
-    for (uint32_t i = 0; i < inquiry->count; i++) {
-        const struct record *record = &inquiry->records[i];
-        if (record->hop != hop || inquiry->said[i] != HELD_THIS || !record_links_to(record, tag))
+    const struct packet_evidence *evidence = weighed->evidence;
+    for (uint32_t i = 0; i < weighed->count; i++) {
+        const struct record *record = &weighed->records[i];
+        if (record->hop != hop || weighed->held[i] != HELD_BROKEN || !record_has_tag(record, tag))
             continue;
-        inquiry->said[i] = HELD_INTACT;
-        if (!inquiry->last_intact || hop > inquiry->last_intact->hop)
-            inquiry->last_intact = record;
+        weighed->held[i] = HELD_INTACT;
+        if (!weighed->last_intact || hop > weighed->last_intact->hop)
+            weighed->last_intact = record;
 
         uint8_t next[ZC_BLOCK];
-        (void)zc_mark_extend(&keyring_carrier(inquiry->gateway, record->relay)->chain,
-                             &inquiry->packet->mark, tag, hop, next);
-        follow_intact(inquiry, next, hop + 1);
+        (void)zc_mark_extend(&evidence->keys_of(evidence->keyring, record->relay)->chain,
+                             evidence->mark, tag, hop, next);
+        mark_intact(weighed, next, hop + 1);
     }
 }
 
-static const struct record *first_broken(const struct inquiry *inquiry)
+static const struct record *first_broken(const struct weighed_records *weighed)
 {
     const struct record *first = NULL;
-    for (uint32_t i = 0; i < inquiry->count; i++)
-        if (inquiry->said[i] == HELD_THIS && (!first || inquiry->records[i].hop < first->hop))
-            first = &inquiry->records[i];
+    for (uint32_t i = 0; i < weighed->count; i++)
+        if (weighed->held[i] == HELD_BROKEN && (!first || weighed->records[i].hop < first->hop))
+            first = &weighed->records[i];
     return first;
 }
 
-static bool also_held_this(const struct inquiry *inquiry, uint32_t relay)
+static bool held_it_broken(const struct weighed_records *weighed, uint32_t relay)
 {
-    for (uint32_t i = 0; i < inquiry->count; i++)
-        if (inquiry->records[i].relay == relay && inquiry->said[i] == HELD_THIS)
+    for (uint32_t i = 0; i < weighed->count; i++)
+        if (weighed->records[i].relay == relay && weighed->held[i] == HELD_BROKEN)
             return true;
     return false;
 }
 
 /* The last relay before `hop` that carried another reading, and not this one. */
-static const struct record *last_other(const struct inquiry *inquiry, unsigned hop)
+static const struct record *last_with_other(const struct weighed_records *weighed, unsigned hop)
 {
     const struct record *last = NULL;
-    for (uint32_t i = 0; i < inquiry->count; i++) {
-        const struct record *record = &inquiry->records[i];
-        if (inquiry->said[i] == HELD_OTHER && record->hop < hop &&
-            (!last || record->hop > last->hop) && !also_held_this(inquiry, record->relay))
+    for (uint32_t i = 0; i < weighed->count; i++) {
+        const struct record *record = &weighed->records[i];
+        if (weighed->held[i] == HELD_OTHER && record->hop < hop &&
+            (!last || record->hop > last->hop) && !held_it_broken(weighed, record->relay))
             last = record;
     }
     return last;
 }
 
-bool blame_packet(struct gateway *gateway, const struct packet *packet, struct stretch *stretch)
+bool blame_packet(const struct packet_evidence *evidence, uint32_t holder, struct stretch *stretch)
 {
-    const struct trail *trail = packet->trail;
-    struct inquiry inquiry = {gateway, packet, trail->records,
-                              (uint32_t)earliest(trail->record_count, MAX_WITNESSES)};
-    for (uint32_t i = 0; i < inquiry.count; i++)
-        inquiry.said[i] = hear(&inquiry, &inquiry.records[i]);
+    const struct record_set *records = evidence->records;
+    struct weighed_records weighed = {evidence, records->items,
+                                      records->count < MAX_RECORDS ? records->count : MAX_RECORDS};
+    for (uint32_t i = 0; i < weighed.count; i++)
+        weighed.held[i] = what_was_held(evidence, &weighed.records[i]);
     uint8_t tag[ZC_TAG_SIZE];
-    (void)zc_mark_mac(keyring_tag(gateway, trail->origin), &packet->mark, packet->reading,
-                      packet->size, tag);
-    follow_intact(&inquiry, tag, 1);
+    chain_source_tag(evidence, tag);
+    mark_intact(&weighed, tag, 1);
 
-    const struct record *broken = first_broken(&inquiry);
-    unsigned broken_hop = broken ? broken->hop : zc_mark_hops(&packet->mark) + 1;
-    unsigned intact_hops = inquiry.last_intact ? inquiry.last_intact->hop : 0;
-    const struct record *last =
-        inquiry.last_intact ? inquiry.last_intact : last_other(&inquiry, broken_hop);
-    bool forged = broken_hop <= intact_hops + 1 || (last && !inquiry.last_intact);
+    /* If no relay had it broken, the holder is the first that is known to. */
+    const struct record *broken = first_broken(&weighed);
+    unsigned broken_hop = broken ? broken->hop : zc_mark_hops(evidence->mark) + 1;
+    const struct record *last_good = weighed.last_intact;
+    bool broke_at_next_hop = broken_hop <= (last_good ? last_good->hop : 0U) + 1;
+    if (!last_good)
+        last_good = last_with_other(&weighed, broken_hop);
+    bool reading_was_replaced = last_good && !weighed.last_intact;
 
-    /* Records that are missing may have been dropped anywhere between their relay and here. */
-    stretch->after = last ? member_find(gateway, last->relay) : trail->origin;
-    stretch->before =
-        forged ? member_find(gateway, broken ? broken->relay : packet->asker.id) : NULL;
-    return forged;
+    stretch->after = last_good ? last_good->relay : zc_mark_node(evidence->mark);
+    if (!broke_at_next_hop && !reading_was_replaced) {
+        /* Records are missing, and any relay between theirs and here may have dropped them. */
+        stretch->before = GATEWAY_ID;
+        return false;
+    }
+    stretch->before = broken ? broken->relay : holder;
+    return true;
 }
 
-struct stretch blame_replay(const struct gateway *gateway, const struct member *origin,
-                            const struct path *path, uint32_t first_came)
+struct stretch blame_replay(uint32_t origin, const struct path *path, uint32_t first_came)
 {
-    struct stretch stretch = {origin, NULL};
-    /* Records of the first passage, which linger while it waits, say nothing of this one. */
+    struct stretch stretch = {origin, GATEWAY_ID};
+    /* Records that are left from the packet's first passage say nothing about this one. */
     for (unsigned i = 0; i < path->hops; i++)
         if (path->records[i] && zc_reached(first_came, path->records[i]->time))
             return stretch;
-    for (unsigned i = 0; i < path->hops && !stretch.before; i++)
-        *(path->records[i] ? &stretch.before : &stretch.after) =
-            member_find(gateway, path->relays[i]);
+
+    for (unsigned i = 0; i < path->hops; i++) {
+        if (path->records[i]) {
+            stretch.before = path->relays[i];
+            break;
+        }
+        stretch.after = path->relays[i];
+    }
     return stretch;
 }
 
@@ -137,92 +148,113 @@ static bool is_at(const struct route *route, unsigned hop, uint32_t relay)
 }
 
 /* The record of a hop: that of the relay on the route if there is one, or else of any. */
-static const struct record *record_at(const struct trail *trail, const struct route *route,
+static const struct record *record_at(const struct record_set *records, const struct route *route,
                                       unsigned hop)
 {
     const struct record *found = NULL;
-    for (uint32_t i = 0; trail && i < trail->record_count; i++)
-        if (trail->records[i].hop == hop && (!found || is_at(route, hop, trail->records[i].relay)))
-            found = &trail->records[i];
+    for (uint32_t i = 0; i < records->count; i++) {
+        const struct record *record = &records->items[i];
+        if (record->hop == hop && (!found || is_at(route, hop, record->relay)))
+            found = record;
+    }
     return found;
 }
 
 /* A record counts where the route has its relay, or right after another that counts. */
-static const struct record *last_seen(const struct trail *trail, const struct route *route)
+static const struct record *last_seen(const struct record_set *records, const struct route *route)
 {
     const struct record *last = NULL;
-    for (unsigned hop = 1; trail && hop <= ZIRCON_MAX_RELAYS && trail->hops >> hop; hop++) {
-        const struct record *record = record_at(trail, route, hop);
+    for (unsigned hop = 1; hop <= ZIRCON_MAX_RELAYS && records->hops >> hop; hop++) {
+        const struct record *record = record_at(records, route, hop);
         if (record && (hop == (last ? last->hop : 0U) + 1 || is_at(route, hop, record->relay)))
             last = record;
     }
     return last;
 }
 
-static bool has_reported(const struct member *relay, int64_t from, int64_t to)
+/* Whether the gateway has every record that the relay made between two times. */
+static bool has_all_records(const struct relay_coverage *coverage, int64_t from, int64_t to)
 {
-    const struct carrier *carrier = relay ? relay->carrier : NULL;
-    if (!carrier || carrier->refused_at >= from || carrier->reported_to < to)
+    if (!coverage || coverage->refused_at >= from || coverage->to < to)
         return false;
     /* With no earlier reading to go by, it must have dropped no record since it started. */
-    return carrier->reported_from <=
-           (from == FROM_THE_START ? carrier->booted_at + TRANSIT_MS : from);
+    return coverage->from <= (from == FROM_THE_START ? coverage->booted_at + TRANSIT_MS : from);
 }
 
-static bool has_record(const struct trail *trail, uint32_t relay)
+static bool has_record(const struct record_set *records, uint32_t relay)
 {
-    for (uint32_t i = 0; trail && i < trail->record_count; i++)
-        if (trail->records[i].relay == relay)
+    for (uint32_t i = 0; i < records->count; i++)
+        if (records->items[i].relay == relay)
             return true;
     return false;
 }
 
-struct stretch blame_loss(const struct gateway *gateway, const struct member *origin,
-                          const struct trail *trail, int64_t from, int64_t to)
+/* Whether the packet can be taken to have gone on along the latest route, after `last`. */
+static bool kept_to_route(const struct loss_evidence *evidence, const struct record *last)
 {
-    const struct route *route = origin->routes[0];
-    const struct record *last = last_seen(trail, route);
-    struct stretch stretch = {last ? member_find(gateway, last->relay) : origin, NULL};
+    const struct route *route = evidence->routes->latest[0];
+    if (!route || routes_changed_after(evidence->routes, evidence->from) ||
+        evidence->evicted_at >= evidence->from)
+        return false;
+    if (last && !is_at(route, last->hop, last->relay))
+        return false;
+    bool later_hop_recorded = evidence->records->hops >> (last ? last->hop : 0) > 1;
+    return !later_hop_recorded;
+}
 
-    /* Where it went next is known only while the route stands, and no record says otherwise. */
-    if (!route || origin->rerouted_at > from || gateway->trails.evicted_at >= from ||
-        (last && !is_at(route, last->hop, last->relay)) ||
-        (trail && trail->hops >> (last ? last->hop : 0) > 1))
+struct stretch blame_loss(const struct loss_evidence *evidence)
+{
+    const struct route *route = evidence->routes->latest[0];
+    const struct record *last = last_seen(evidence->records, route);
+    struct stretch stretch = {last ? last->relay : evidence->origin, GATEWAY_ID};
+    if (!kept_to_route(evidence, last))
         return stretch;
+
+    /* No later relay can have had it before the last one did. */
+    int64_t from = evidence->from;
     if (last) {
-        int64_t seen = gateway->now - (int32_t)((uint32_t)gateway->now - last->time);
-        from = seen > from ? earliest(seen, to) : from;
+        int64_t seen = evidence->now - (int32_t)((uint32_t)evidence->now - last->time);
+        if (seen > from)
+            from = seen < evidence->to ? seen : evidence->to;
     }
-    for (unsigned i = last ? last->hop : 0; i < route->hops && !stretch.before; i++) {
-        const struct member *relay = member_find(gateway, route->relays[i]);
-        if (has_reported(relay, from, to) && !has_record(trail, route->relays[i]))
+    for (unsigned i = last ? last->hop : 0; i < route->hops; i++) {
+        uint32_t relay = route->relays[i];
+        if (has_all_records(evidence->coverage_of(evidence->coverage, relay), from, evidence->to) &&
+            !has_record(evidence->records, relay)) {
             stretch.before = relay;
+            break;
+        }
     }
     return stretch;
 }
 
-static bool may_pass(const struct member *origin, const struct member *relay)
+/* ---- Datagrams that were refused ---- */
+
+static bool may_pass(const struct known_routes *routes, uint32_t node)
 {
-    for (unsigned i = 0; relay && i < KNOWN_ROUTES && origin->routes[i]; i++)
-        for (unsigned hop = 1; hop <= origin->routes[i]->hops; hop++)
-            if (is_at(origin->routes[i], hop, relay->id))
+    for (unsigned i = 0; i < KNOWN_ROUTES && routes->latest[i]; i++)
+        for (unsigned hop = 1; hop <= routes->latest[i]->hops; hop++)
+            if (is_at(routes->latest[i], hop, node))
                 return true;
-    return !relay || !origin->routes[0];
+    return node == GATEWAY_ID || !routes->latest[0];
 }
 
-const struct member *blame_sender(const struct gateway *gateway, const struct member *origin,
-                                  uint32_t seq, unsigned hop, const struct member *before)
+uint32_t blame_sender(const struct refusal_evidence *evidence)
 {
-    const struct route *route = origin->routes[0];
-    bool on_route = route && (before ? is_at(route, hop + 1, before->id) : route->hops == hop);
-    /* Origin and hop count are only the damaged packet's word, and the route must bear them out. */
-    if (!may_pass(origin, before))
-        return NULL;
-    if (hop == 0 || (route && !on_route && origin->routes[1] == NULL))
-        return origin;
+    /* The origin and the hop count are only the datagram's word. The routes must bear them out. */
+    if (!may_pass(evidence->routes, evidence->refuser))
+        return NO_NODE;
+    unsigned hops = evidence->hops;
+    const struct route *route = evidence->routes->latest[0];
+    bool only_route = route && !evidence->routes->latest[1];
+    bool fits_route =
+        route && (evidence->refuser == GATEWAY_ID ? route->hops == hops
+                                                  : is_at(route, hops + 1, evidence->refuser));
+    if (hops == 0 || (only_route && !fits_route))
+        return evidence->origin;
 
-    const struct record *record = record_at(trail_find(gateway, origin, seq), route, hop);
-    if (record && (!before || record->relay != before->id))
-        return member_find(gateway, record->relay);
-    return on_route && !origin->routes[1] ? member_find(gateway, route->relays[hop - 1]) : origin;
+    const struct record *record = record_at(evidence->records, route, hops);
+    if (record && record->relay != evidence->refuser)
+        return record->relay;
+    return only_route ? route->relays[hops - 1] : evidence->origin;
 }

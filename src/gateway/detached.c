@@ -1,8 +1,4 @@
-/*
- * Detached watermarks: a bare reading and the message with its watermark find each other by a
- * checksum, in either order. Any datagram that fails its check may be such a reading.
- */
-#include "gateway/internal.h"
+#include "gateway/detached.h"
 
 #include "base/random.h"
 
@@ -29,41 +25,43 @@ struct half {
 
 TAILQ_HEAD(half_list, half);
 
-struct pool {
+struct half_pool {
     struct half_list by_age, buckets[BUCKETS]; /* a bucket is set up at first use */
     struct half *uncounted;                    /* readings: the oldest that was not looked at */
     size_t bytes;
 };
 
-struct detached {
-    struct pool readings, marks;
-    int64_t in_use_until;
-};
-
-void detached_start(struct gateway *gateway)
+static struct half_pool *new_pool(void)
 {
-    gateway->detached = allocate(1, sizeof *gateway->detached);
-    gateway->detached->in_use_until = INT64_MIN;
-    TAILQ_INIT(&gateway->detached->readings.by_age);
-    TAILQ_INIT(&gateway->detached->marks.by_age);
+    struct half_pool *pool = allocate(1, sizeof *pool);
+    TAILQ_INIT(&pool->by_age);
+    return pool;
 }
 
-static struct half_list *bucket_of(const struct gateway *gateway, struct pool *pool,
+void detached_start(struct detached *detached)
+{
+    detached->readings = new_pool();
+    detached->marks = new_pool();
+    detached->in_use_until = INT64_MIN;
+}
+
+static struct half_list *bucket_of(const struct detached *detached, struct half_pool *pool,
                                    uint32_t checksum)
 {
-    struct half_list *bucket = &pool->buckets[mix64(gateway->options.seed ^ checksum) % BUCKETS];
+    struct half_list *bucket =
+        &pool->buckets[mix64(detached->context->options.seed ^ checksum) % BUCKETS];
     if (TAILQ_EMPTY(bucket))
         TAILQ_INIT(bucket);
     return bucket;
 }
 
-static struct half *add(struct gateway *gateway, struct pool *pool, const struct half *head,
+static struct half *add(struct detached *detached, struct half_pool *pool, const struct half *head,
                         const uint8_t *bytes)
 {
     struct half *half = reallocate(NULL, 1, sizeof *half + head->size);
     *half = *head;
     put_bytes(half->bytes, bytes, head->size);
-    struct half_list *bucket = bucket_of(gateway, pool, half->checksum);
+    struct half_list *bucket = bucket_of(detached, pool, half->checksum);
     TAILQ_INSERT_TAIL(bucket, half, by_checksum);
     TAILQ_INSERT_TAIL(&pool->by_age, half, by_age);
     pool->bytes += sizeof *half + half->size;
@@ -72,187 +70,184 @@ static struct half *add(struct gateway *gateway, struct pool *pool, const struct
     return half;
 }
 
-static void discard(struct gateway *gateway, struct pool *pool, struct half *half)
+static void discard(struct detached *detached, struct half_pool *pool, struct half *half)
 {
     if (pool->uncounted == half)
         pool->uncounted = TAILQ_NEXT(half, by_age);
-    struct half_list *bucket = bucket_of(gateway, pool, half->checksum);
+    struct half_list *bucket = bucket_of(detached, pool, half->checksum);
     TAILQ_REMOVE(bucket, half, by_checksum);
     TAILQ_REMOVE(&pool->by_age, half, by_age);
     pool->bytes -= sizeof *half + half->size;
     free(half);
 }
 
-static void empty(struct gateway *gateway, struct pool *pool)
+static void free_pool(struct detached *detached, struct half_pool *pool)
 {
     while (pool->bytes)
-        discard(gateway, pool, TAILQ_FIRST(&pool->by_age));
+        discard(detached, pool, TAILQ_FIRST(&pool->by_age));
+    free(pool);
 }
 
-void detached_stop(struct gateway *gateway)
+void detached_stop(struct detached *detached)
 {
-    empty(gateway, &gateway->detached->readings);
-    empty(gateway, &gateway->detached->marks);
-    free(gateway->detached);
+    free_pool(detached, detached->readings);
+    free_pool(detached, detached->marks);
 }
 
 /* ---- Pairing ---- */
 
 /* True if the two belong together. The watermark is then gone, and so is a reading that was new. */
-static bool pair(struct gateway *gateway, struct half *mark, struct half *reading, bool *used)
+static bool pair(struct detached *detached, struct half *mark, struct half *reading, bool *used)
 {
-    struct member *origin = member_find(gateway, zc_mark_node(&mark->mark));
+    const struct member *origin = members_find(detached->members, zc_mark_node(&mark->mark));
     uint8_t tag[ZC_TAG_SIZE];
     if (mark->checksum != reading->checksum ||
-        !zc_mark_mac(keyring_tag(gateway, origin), &mark->mark, reading->bytes, reading->size,
-                     tag) ||
+        !zc_mark_mac(keyring_tag(detached->keyring, origin), &mark->mark, reading->bytes,
+                     reading->size, tag) ||
         !zc_equal(tag, mark->mark.tag, sizeof tag))
         return false;
 
     struct entry entry;
-    struct arrival arrival = {&mark->from, zc_mark_flags(&mark->mark), gateway->now};
-    delivery_begin(gateway, &entry, origin, &arrival);
+    struct arrival arrival = {&mark->from, zc_mark_flags(&mark->mark), detached->context->now};
+    delivery_begin(detached->delivery, &entry, origin, &arrival);
     entry.flags |= ENTRY_DETACHED;
     entry.seq = zc_mark_seq(&mark->mark);
     entry.time = zc_mark_time(&mark->mark);
     entry.data = reading->bytes;
     entry.data_size = reading->size;
-    enum fate fate = delivery_decide(gateway, origin, &entry, &arrival);
-    if (fate == FATE_REPLAY)
-        alert_tally(gateway, (struct tally){ALERT_REPLAY, origin->id, origin->id, GATEWAY_ID,
-                                            entry.seq, 1, true});
+    enum delivery_result result = delivery_decide(detached->delivery, origin, &entry, &arrival);
+    if (result == DELIVERY_REPLAY)
+        delivery_report_replay(detached->delivery, &entry,
+                               (struct stretch){origin->id, GATEWAY_ID});
 
     /* An old watermark must not use up the bytes that an equal, newer reading needs. */
-    discard(gateway, &gateway->detached->marks, mark);
+    discard(detached, detached->marks, mark);
     reading->counted = true;
-    *used = fate == FATE_DELIVERED || fate == FATE_REFUSED;
+    *used = result == DELIVERY_DONE || result == DELIVERY_REFUSED;
     if (*used)
-        discard(gateway, &gateway->detached->readings, reading);
+        discard(detached, detached->readings, reading);
     return true;
 }
 
-static void give_up_mark(struct gateway *gateway, struct half *mark)
+static void give_up_mark(struct detached *detached, struct half *mark)
 {
-    struct member *origin = member_find(gateway, zc_mark_node(&mark->mark));
-    losses_report(gateway, origin, zc_mark_seq(&mark->mark), origin, NULL);
-    discard(gateway, &gateway->detached->marks, mark);
+    const struct member *origin = members_find(detached->members, zc_mark_node(&mark->mark));
+    losses_report_one(detached->losses, origin, zc_mark_seq(&mark->mark),
+                      (struct stretch){origin->id, GATEWAY_ID});
+    discard(detached, detached->marks, mark);
 }
 
-static void count_rejected(struct gateway *gateway, struct half *reading)
+static void count_rejected(struct detached *detached, struct half *reading)
 {
     if (!reading->counted)
-        alert_rejected(gateway, &reading->mark);
+        alerts_rejected(detached->alerts, &reading->mark);
     reading->counted = true;
 }
 
-static void give_up_reading(struct gateway *gateway, struct half *reading)
+static void give_up_reading(struct detached *detached, struct half *reading)
 {
-    count_rejected(gateway, reading);
-    discard(gateway, &gateway->detached->readings, reading);
+    count_rejected(detached, reading);
+    discard(detached, detached->readings, reading);
 }
 
-static void make_room(struct gateway *gateway, struct pool *pool,
-                      void (*give_up)(struct gateway *, struct half *))
+static void make_room(struct detached *detached, struct half_pool *pool,
+                      void (*give_up)(struct detached *, struct half *))
 {
     for (struct half *half = TAILQ_FIRST(&pool->by_age), *next = NULL;
          half && pool->bytes >= MAX_POOL_BYTES; half = next) {
         next = TAILQ_NEXT(half, by_age);
-        give_up(gateway, half);
+        give_up(detached, half);
     }
 }
 
-void detached_take_mark(struct gateway *gateway, const struct message *message)
+void detached_take_mark(struct detached *detached, const struct message *message)
 {
-    struct detached *detached = gateway->detached;
-    struct half head = {.from = *message->datagram->from, .arrived = gateway->now};
+    struct half head = {.from = *message->datagram->from, .arrived = detached->context->now};
     if (message->size >= ZC_DETACHED_SIZE) {
-        memcpy(&head.mark, message->body, ZC_CHECK_AT);
-        head.checksum = zc_get32(message->body + ZC_CHECK_AT);
+        memcpy(&head.mark, message->body + ZC_DETACHED_MARK_AT, ZC_HEADER_SIZE + ZC_TAG_SIZE);
+        head.checksum = zc_get32(message->body + ZC_DETACHED_CHECKSUM_AT);
     }
     if (zc_mark_node(&head.mark) != message->sender->id) {
-        count_drop(gateway, DROP_MALFORMED);
+        count_drop(detached->context, DROP_MALFORMED);
         return;
     }
-    detached->in_use_until = gateway->now + IN_USE_MS;
-    make_room(gateway, &detached->marks, give_up_mark);
+    detached->in_use_until = detached->context->now + IN_USE_MS;
+    make_room(detached, detached->marks, give_up_mark);
 
-    struct half *mark = add(gateway, &detached->marks, &head, NULL);
-    struct half_list *bucket = bucket_of(gateway, &detached->readings, head.checksum);
+    struct half *mark = add(detached, detached->marks, &head, NULL);
+    struct half_list *bucket = bucket_of(detached, detached->readings, head.checksum);
     struct half *reading = TAILQ_LAST(bucket, half_list);
     bool used = false;
-    for (unsigned tries = 0; reading && tries < MAX_TRIES && !pair(gateway, mark, reading, &used);
+    for (unsigned tries = 0; reading && tries < MAX_TRIES && !pair(detached, mark, reading, &used);
          tries++)
         reading = TAILQ_PREV(reading, half_list, by_checksum);
 }
 
-void detached_take_bare(struct gateway *gateway, const struct datagram *datagram,
+void detached_take_bare(struct detached *detached, const struct incoming *datagram,
                         const struct zc_mark *hint)
 {
-    struct detached *detached = gateway->detached;
     bool expected = false;
     if (datagram->size > ZIRCON_MAX_READING) {
-        alert_rejected(gateway, hint);
+        alerts_rejected(detached->alerts, hint);
     } else {
-        make_room(gateway, &detached->readings, give_up_reading);
+        make_room(detached, detached->readings, give_up_reading);
         struct half head = {.checksum = zc_checksum(datagram->bytes, datagram->size),
                             .size = (uint32_t)datagram->size,
-                            .arrived = gateway->now};
-        if (hint)
-            head.mark = *hint;
-        struct half *reading = add(gateway, &detached->readings, &head, datagram->bytes);
+                            .mark = *hint,
+                            .arrived = detached->context->now};
+        struct half *reading = add(detached, detached->readings, &head, datagram->bytes);
 
-        struct half *mark = TAILQ_FIRST(bucket_of(gateway, &detached->marks, head.checksum));
+        struct half *mark = TAILQ_FIRST(bucket_of(detached, detached->marks, head.checksum));
         bool used = false;
-        /* Only misses count: replayed watermarks pair, and must not hide the new one. */
+        /* Only misses count, since replayed watermarks do pair, and must not hide the new one. */
         for (unsigned misses = 0; mark && !used && misses < MAX_TRIES;) {
             struct half *next = TAILQ_NEXT(mark, by_checksum);
-            bool paired = pair(gateway, mark, reading, &used);
+            bool paired = pair(detached, mark, reading, &used);
             expected |= paired;
             misses += !paired;
             mark = next;
         }
     }
     if (!expected && datagram->size >= ZIRCON_WATERMARK_SIZE)
-        message_nudge(gateway, datagram->from);
+        downlink_nudge(detached->downlink, datagram->from);
 }
 
 /* ---- Time ---- */
 
 /* Where no source detaches its watermarks, a rejection is told without the full wait. */
-static int64_t count_readings(struct gateway *gateway, int64_t wait)
+static int64_t count_readings(struct detached *detached, int64_t wait)
 {
-    struct pool *readings = &gateway->detached->readings;
+    struct half_pool *readings = detached->readings;
     for (; readings->uncounted; readings->uncounted = TAILQ_NEXT(readings->uncounted, by_age)) {
-        if (gateway->now < readings->uncounted->arrived + wait)
+        if (detached->context->now < readings->uncounted->arrived + wait)
             return readings->uncounted->arrived + wait;
-        count_rejected(gateway, readings->uncounted);
+        count_rejected(detached, readings->uncounted);
     }
     return NEVER;
 }
 
-static int64_t expire(struct gateway *gateway, struct pool *pool,
-                      void (*give_up)(struct gateway *, struct half *))
+static int64_t expire(struct detached *detached, struct half_pool *pool,
+                      void (*give_up)(struct detached *, struct half *))
 {
     for (struct half *half = TAILQ_FIRST(&pool->by_age), *next = NULL; half; half = next) {
         next = TAILQ_NEXT(half, by_age);
-        if (gateway->now < half->arrived + gateway->options.loss_timeout_ms)
-            return half->arrived + gateway->options.loss_timeout_ms;
-        give_up(gateway, half);
+        if (detached->context->now < half->arrived + detached->context->options.loss_timeout_ms)
+            return half->arrived + detached->context->options.loss_timeout_ms;
+        give_up(detached, half);
     }
     return NEVER;
 }
 
-int64_t detached_tick(struct gateway *gateway)
+int64_t detached_tick(struct detached *detached)
 {
-    struct detached *detached = gateway->detached;
-    int64_t next = earliest(expire(gateway, &detached->readings, give_up_reading),
-                            expire(gateway, &detached->marks, give_up_mark));
-    if (gateway->now < detached->in_use_until)
+    int64_t next = earliest(expire(detached, detached->readings, give_up_reading),
+                            expire(detached, detached->marks, give_up_mark));
+    if (detached->context->now < detached->in_use_until)
         return next;
-    return earliest(next, count_readings(gateway, gateway->options.record_wait_ms));
+    return earliest(next, count_readings(detached, detached->context->options.record_wait_ms));
 }
 
-void detached_finish(struct gateway *gateway)
+void detached_finish(struct detached *detached)
 {
-    count_readings(gateway, 0);
+    count_readings(detached, 0);
 }

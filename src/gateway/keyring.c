@@ -1,7 +1,4 @@
-/* Every key of the network, derived from the master secret. Nettle's AES cannot fail. */
-#include "gateway/internal.h"
-
-#include "core/bytes.h"
+#include "gateway/keyring.h"
 
 #include <stdlib.h>
 
@@ -9,10 +6,26 @@ enum {
     SEALS = LARGE_TABLE(4096)
 };
 
-struct seal {
+struct cached_seal {
     uint32_t id, generation;
     struct loaded_keys loaded;
 };
+
+struct loaded_relay_keys {
+    struct relay_keys keys;
+    struct zircon_nettle_key memory[2];
+};
+
+struct member_keys {
+    struct zircon_mac tag;
+    struct zircon_nettle_key tag_memory;
+    struct loaded_relay_keys *relay;
+};
+
+static struct member_keys *keys_of(const struct keyring *keyring, const struct member *member)
+{
+    return member_state(member, keyring->slot);
+}
 
 static void load_pair(struct loaded_keys *loaded, uint8_t secret[ZC_KEY_SIZE], enum zc_use use)
 {
@@ -20,105 +33,122 @@ static void load_pair(struct loaded_keys *loaded, uint8_t secret[ZC_KEY_SIZE], e
     zc_wipe(secret, ZC_KEY_SIZE);
 }
 
-void keyring_start(struct gateway *gateway)
+void keyring_start(struct keyring *keyring, uint8_t master[ZC_KEY_SIZE])
 {
-    struct keyring *keyring = &gateway->keyring;
-    (void)zc_cipher_load(&keyring->master, &zircon_nettle_aes, &keyring->master_key,
-                         gateway->options.master);
-    zc_wipe(gateway->options.master, sizeof gateway->options.master);
+    keyring->slot = members_reserve(keyring->members, sizeof(struct member_keys));
+    (void)zc_cipher_load(&keyring->master, &zircon_nettle_aes, &keyring->master_key, master);
+    zc_wipe(master, ZC_KEY_SIZE);
 
     uint8_t base[ZC_KEY_SIZE];
     (void)zc_derive(&keyring->master, ZC_USE_BASE, 0, 0, base);
     load_pair(&keyring->base, base, ZC_USE_CHECK);
     keyring->seals = allocate(SEALS, sizeof *keyring->seals);
-    keyring_load_epochs(gateway);
+    keyring_set_epoch(keyring, 1);
 }
 
-void keyring_stop(struct gateway *gateway)
+void keyring_stop(struct keyring *keyring)
 {
-    struct seal *seals = gateway->keyring.seals;
+    for (uint32_t id = 1; id <= keyring->members->highest_id; id++) {
+        const struct member *member = members_find(keyring->members, id);
+        if (member) {
+            keyring_forget(keyring, member);
+            free(keys_of(keyring, member)->relay);
+        }
+    }
     for (size_t i = 0; i < SEALS; i++)
-        if (seals[i].id)
-            zc_wipe(&seals[i], sizeof seals[i]);
-    free(seals);
-    zc_wipe(&gateway->keyring, sizeof gateway->keyring);
+        if (keyring->seals[i].id)
+            zc_wipe(&keyring->seals[i], sizeof keyring->seals[i]);
+    free(keyring->seals);
+    zc_wipe(keyring, sizeof *keyring);
 }
 
 /* ---- The network's keys ---- */
 
-void keyring_network_key(const struct gateway *gateway, uint32_t epoch, uint8_t key[ZC_KEY_SIZE])
+void keyring_network_key(const struct keyring *keyring, uint32_t epoch, uint8_t key[ZC_KEY_SIZE])
 {
-    (void)zc_derive(&gateway->keyring.master, ZC_USE_NETWORK, epoch, 0, key);
+    (void)zc_derive(&keyring->master, ZC_USE_NETWORK, epoch, 0, key);
 }
 
-void keyring_load_network(const struct gateway *gateway, uint32_t epoch, struct loaded_keys *keys)
+void keyring_load_network(const struct keyring *keyring, uint32_t epoch, struct loaded_keys *keys)
 {
     uint8_t key[ZC_KEY_SIZE];
-    keyring_network_key(gateway, epoch, key);
+    keyring_network_key(keyring, epoch, key);
     load_pair(keys, key, ZC_USE_CHECK);
 }
 
-void keyring_load_epochs(struct gateway *gateway)
+uint64_t keyring_draw(const struct keyring *keyring, uint32_t epoch)
 {
-    for (uint32_t i = 0; i < COUNT_OF(gateway->keyring.epochs); i++)
-        keyring_load_network(gateway, gateway->key.epoch - 1 + i, &gateway->keyring.epochs[i]);
+    uint8_t draw[ZC_KEY_SIZE];
+    (void)zc_derive(&keyring->master, ZC_USE_NETWORK, epoch, 1, draw);
+    return (uint64_t)zc_get32(draw) << 32 | zc_get32(draw + 4);
 }
 
-const struct zircon_keys *keyring_epoch(const struct gateway *gateway, uint32_t epoch)
+void keyring_set_epoch(struct keyring *keyring, uint32_t epoch)
 {
-    uint32_t i = epoch - (gateway->key.epoch - 1);
-    return i < COUNT_OF(gateway->keyring.epochs) ? &gateway->keyring.epochs[i].keys : NULL;
+    keyring->epoch = epoch;
+    for (uint32_t i = 0; i < COUNT_OF(keyring->epochs); i++)
+        keyring_load_network(keyring, epoch - 1 + i, &keyring->epochs[i]);
+}
+
+const struct zircon_keys *keyring_epoch(const struct keyring *keyring, uint32_t epoch)
+{
+    uint32_t i = epoch - (keyring->epoch - 1);
+    return i < COUNT_OF(keyring->epochs) ? &keyring->epochs[i].keys : NULL;
 }
 
 /* ---- A node's keys ---- */
 
-static void node_key(const struct gateway *gateway, const struct member *member,
+static void node_key(const struct keyring *keyring, const struct member *member,
                      uint8_t key[ZC_KEY_SIZE])
 {
-    (void)zc_derive(&gateway->keyring.master, ZC_USE_NODE, member->id, member->generation, key);
+    (void)zc_derive(&keyring->master, ZC_USE_NODE, member->id, member->generation, key);
 }
 
-const struct zircon_mac *keyring_tag(const struct gateway *gateway, struct member *member)
+const struct zircon_mac *keyring_tag(struct keyring *keyring, const struct member *member)
 {
-    if (!member->tag.cipher.aes) {
+    struct member_keys *own = keys_of(keyring, member);
+    if (!own->tag.cipher.aes) {
         uint8_t key[ZC_KEY_SIZE];
-        node_key(gateway, member, key);
-        (void)zc_mac_derive(&member->tag, &zircon_nettle_aes, &member->tag_key, key, ZC_USE_TAG);
+        node_key(keyring, member, key);
+        (void)zc_mac_derive(&own->tag, &zircon_nettle_aes, &own->tag_memory, key, ZC_USE_TAG);
         zc_wipe(key, sizeof key);
     }
-    return &member->tag;
+    return &own->tag;
 }
 
-struct carrier *keyring_carrier(const struct gateway *gateway, uint32_t id)
+const struct relay_keys *keyring_relay(struct keyring *keyring, uint32_t id)
 {
-    struct member *relay = member_find(gateway, id);
-    if (!relay || relay->role != ROLE_RELAY)
+    const struct member *member = members_find(keyring->members, id);
+    if (!member || member->role != ROLE_RELAY)
         return NULL;
-    if (!relay->carrier) {
-        relay->carrier = allocate(1, sizeof *relay->carrier);
-        relay->carrier->reported_to = relay->carrier->booted_at = INT64_MIN;
-        relay->carrier->refused_at = INT64_MIN;
-    }
+    struct member_keys *own = keys_of(keyring, member);
+    if (!own->relay)
+        own->relay = allocate(1, sizeof *own->relay);
 
-    struct carrier *carrier = relay->carrier;
-    if (!carrier->chain.aes) {
+    struct loaded_relay_keys *relay = own->relay;
+    if (!relay->keys.chain.aes) {
         uint8_t key[ZC_KEY_SIZE];
-        node_key(gateway, relay, key);
-        (void)zc_cipher_derive(&carrier->chain, &zircon_nettle_aes, &carrier->keys[0], key,
+        node_key(keyring, member, key);
+        (void)zc_cipher_derive(&relay->keys.chain, &zircon_nettle_aes, &relay->memory[0], key,
                                ZC_USE_CHAIN);
-        (void)zc_mac_derive(&carrier->digest, &zircon_nettle_aes, &carrier->keys[1], key,
+        (void)zc_mac_derive(&relay->keys.digest, &zircon_nettle_aes, &relay->memory[1], key,
                             ZC_USE_DIGEST);
         zc_wipe(key, sizeof key);
     }
-    return carrier;
+    return &relay->keys;
 }
 
-const struct zircon_keys *keyring_seal(struct gateway *gateway, const struct member *member)
+bool keyring_has_relay(const struct keyring *keyring, const struct member *member)
 {
-    struct seal *seal = &gateway->keyring.seals[member->id % SEALS];
+    return keys_of(keyring, member)->relay != NULL;
+}
+
+const struct zircon_keys *keyring_seal(struct keyring *keyring, const struct member *member)
+{
+    struct cached_seal *seal = &keyring->seals[member->id % SEALS];
     if (seal->id != member->id || seal->generation != member->generation) {
         uint8_t key[ZC_KEY_SIZE];
-        node_key(gateway, member, key);
+        node_key(keyring, member, key);
         load_pair(&seal->loaded, key, ZC_USE_SEAL);
         seal->id = member->id;
         seal->generation = member->generation;
@@ -126,11 +156,12 @@ const struct zircon_keys *keyring_seal(struct gateway *gateway, const struct mem
     return &seal->loaded.keys;
 }
 
-void keyring_forget(struct member *member)
+void keyring_forget(struct keyring *keyring, const struct member *member)
 {
-    zc_mac_unload(&member->tag);
-    if (member->carrier) {
-        zc_cipher_unload(&member->carrier->chain);
-        zc_mac_unload(&member->carrier->digest);
+    struct member_keys *own = keys_of(keyring, member);
+    zc_mac_unload(&own->tag);
+    if (own->relay) {
+        zc_cipher_unload(&own->relay->keys.chain);
+        zc_mac_unload(&own->relay->keys.digest);
     }
 }

@@ -1,8 +1,5 @@
-/*
- * Saving members' windows and health, so that a start need read only the end of the log. A page is
- * a version and then, for each member that has been heard, the numbers that put_member() writes.
- */
-#include "gateway/internal.h"
+/* A page is a version and then, for each member that has been heard, what put_member() writes. */
+#include "gateway/pages.h"
 
 #include <inttypes.h>
 
@@ -15,209 +12,251 @@ enum {
     URGENT_SWEEP_MS = 250,
 };
 
-static void put_window(struct buffer *out, const struct member *member)
+void pages_start(struct pages *pages)
 {
-    buffer_add_number(out, member->window.highest);
-    buffer_add_number(out, member->judged);
+    pages->swept_at = pages->context->now;
+}
+
+/* ---- Writing ---- */
+
+static void put_sequence(struct buffer *out, const struct sequence *sequence)
+{
+    buffer_add_number(out, sequence->window.highest);
+    buffer_add_number(out, sequence->settled);
     uint32_t first = 0;
     uint32_t last = 0;
-    for (uint32_t at = 0; window_next_hole(&member->window, at + 1, &first, &last); at = last) {
+    for (uint32_t at = 0; window_next_hole(&sequence->window, at + 1, &first, &last); at = last) {
         buffer_add_number(out, first - at);
         buffer_add_number(out, last - first);
     }
     buffer_add_number(out, 0);
 
-    /* A doubtful pardon would come back as a sure one. The end of the log has it. */
-    unsigned sure = 0;
-    for (unsigned i = 0; i < member->pardon_count; i++)
-        sure += !member->pardons[i].doubtful;
-    buffer_add_number(out, sure);
-    for (unsigned i = 0; i < member->pardon_count; i++) {
-        if (member->pardons[i].doubtful)
+    /* The format has no mark for unverified ones. A start finds their alerts at the log's end. */
+    unsigned count = 0;
+    for (unsigned i = 0; i < sequence->exemption_count; i++)
+        count += sequence->exemptions[i].reason != EXEMPT_UNVERIFIED;
+    buffer_add_number(out, count);
+    for (unsigned i = 0; i < sequence->exemption_count; i++) {
+        const struct exemption *exemption = &sequence->exemptions[i];
+        if (exemption->reason == EXEMPT_UNVERIFIED)
             continue;
-        buffer_add_number(out, member->pardons[i].first);
-        buffer_add_number(out, member->pardons[i].last);
-        buffer_add_number(out, member->pardons[i].skipped);
+        buffer_add_number(out, exemption->first);
+        buffer_add_number(out, exemption->last);
+        buffer_add_number(out, exemption->reason == EXEMPT_SKIPPED);
     }
 }
 
-static void put_member(struct buffer *out, const struct member *member)
+static void put_member(const struct pages *pages, struct buffer *out, const struct member *member)
 {
-    const struct route *route = member->routes[0];
+    const struct contact *contact = contact_of(pages->contacts, member);
+    const struct source_activity *activity = activity_of(pages->activity, member);
+    const struct sequence *sequence = sequence_of(pages->sequences, member);
+    const struct route *route = routes_of(pages->routes, member)->latest[0];
+    if (!contact->seen_ms && !activity->delivered && !sequence->exemption_count)
+        return;
+
     const uint64_t numbers[] = {
-        member->id,          member->generation,          member->delivered,
-        member->lost,        (uint64_t)member->seen_ms,   (uint64_t)member->reading_ms,
-        member->interval_ms, member->last_time,           member->epoch,
-        member->silent,      route ? route->hops + 1 : 0,
+        member->id,
+        member->generation,
+        activity->delivered,
+        activity->lost,
+        (uint64_t)contact->seen_ms,
+        (uint64_t)activity->reading_ms,
+        activity->interval_ms,
+        activity->capture_time,
+        contact->epoch,
+        activity->silent,
+        route ? route->hops + 1 : 0,
     };
     for (size_t i = 0; i < COUNT_OF(numbers); i++)
         buffer_add_number(out, numbers[i]);
     for (unsigned i = 0; route && i < route->hops; i++)
         buffer_add_number(out, route->relays[i]);
-    put_window(out, member);
+    put_sequence(out, sequence);
 }
 
-static void store_page(struct gateway *gateway, uint32_t number, struct buffer *out)
+static void store_page(struct pages *pages, uint32_t number, struct buffer *out)
 {
-    struct page *page = gateway->pages[number];
     out->size = 0;
     buffer_add_number(out, PAGE_VERSION);
-    for (const struct member *member = page->members; member < page->members + PAGE_MEMBERS;
-         member++)
-        if (member->seen_ms || member->delivered || member->pardon_count)
-            put_member(out, member);
-    blob_list_add(&gateway->open.batch.pages, number, out->bytes, out->size);
-    page->dirty = false;
+    for (uint32_t i = 0; i < PAGE_MEMBERS; i++) {
+        const struct member *member = members_find(pages->members, number * PAGE_MEMBERS + i);
+        if (member)
+            put_member(pages, out, member);
+    }
+    blob_list_add(&pages->journal->open.pages, number, out->bytes, out->size);
 }
 
-int64_t pages_due(const struct gateway *gateway)
+/* ---- Sweeps ---- */
+
+int64_t pages_due(const struct pages *pages)
 {
-    const struct sweep *sweep = &gateway->sweep;
-    uint64_t nodes = gateway->counters.nodes;
-    uint64_t unsaved = gateway->known - sweep->snapshot;
-    if (!sweep->enabled || !(sweep->running || sweep->any_dirty || unsaved))
+    uint64_t nodes = pages->members->highest_id;
+    uint64_t unsaved = pages->journal->known - pages->snapshot;
+    if (!pages->enabled || !(pages->sweeping || pages->members->any_changed || unsaved))
         return NEVER;
-    if (sweep->running || sweep->finishing || unsaved > SWEEP_ENTRIES + 8 * nodes)
-        return gateway->now;
-    return sweep->ended_at +
-           (int64_t)(sweep->urgent ? URGENT_SWEEP_MS + nodes / 16 : SWEEP_MS + nodes / 4);
+    if (pages->sweeping || pages->finishing || unsaved > SWEEP_ENTRIES + 8 * nodes)
+        return pages->context->now;
+    return pages->swept_at + (int64_t)(pages->members->save_soon ? URGENT_SWEEP_MS + nodes / 16
+                                                                 : SWEEP_MS + nodes / 4);
 }
 
 /*
  * Another gateway may overwrite these pages before it has heard of this batch's readings. So no
  * later snapshot may pass those readings until their pages are saved again.
  */
-static void keep_dirty(struct gateway *gateway)
+static void save_again_later(struct pages *pages)
 {
     struct entry entry;
-    for (size_t at = 0; entry_list_next(&gateway->open.batch.entries, &at, &entry);) {
-        const struct member *origin = member_find(gateway, entry.origin.id);
+    for (size_t at = 0; entry_list_next(&pages->journal->open.entries, &at, &entry);) {
+        const struct member *origin = members_find(pages->members, entry.origin.id);
         if (origin && entry.type == ENTRY_READING)
-            member_changed(gateway, origin);
+            members_changed(pages->members, origin);
     }
 }
 
-void pages_store(struct gateway *gateway)
+void pages_store(struct pages *pages)
 {
-    struct sweep *sweep = &gateway->sweep;
-    if (pages_due(gateway) > gateway->now)
+    struct ledger_batch *batch = &pages->journal->open;
+    if (pages_due(pages) > pages->context->now)
         return;
-    if (!sweep->running || sweep->finishing) {
-        sweep->running = true;
-        sweep->any_dirty = sweep->urgent = false;
-        sweep->next = 0;
-        sweep->from = gateway->known;
+    if (!pages->sweeping || pages->finishing) {
+        members_begin_saving(pages->members);
+        pages->sweeping = true;
+        pages->next_page = 0;
+        pages->sweep_from = pages->journal->known;
     }
 
     struct buffer page = {0};
-    uint32_t end = gateway->counters.nodes / PAGE_MEMBERS + 1;
-    for (; sweep->next < end &&
-           (sweep->finishing || gateway->open.batch.pages.count < PAGES_PER_BATCH);
-         sweep->next++)
-        if (gateway->pages[sweep->next] && gateway->pages[sweep->next]->dirty)
-            store_page(gateway, sweep->next, &page);
-    buffer_free(&page);
-    keep_dirty(gateway);
-
-    if (sweep->next >= end) {
-        gateway->open.batch.snapshot = sweep->snapshot = sweep->from;
-        sweep->running = false;
-        sweep->ended_at = gateway->now;
+    uint32_t end = pages->members->highest_id / PAGE_MEMBERS + 1;
+    while (pages->next_page < end && (pages->finishing || batch->pages.count < PAGES_PER_BATCH)) {
+        if (members_take_change(pages->members, pages->next_page))
+            store_page(pages, pages->next_page, &page);
+        pages->next_page++;
     }
+    buffer_free(&page);
+    save_again_later(pages);
+
+    if (pages->next_page >= end) {
+        batch->snapshot = pages->snapshot = pages->sweep_from;
+        pages->sweeping = false;
+        pages->swept_at = pages->context->now;
+    }
+}
+
+void pages_finish(struct pages *pages)
+{
+    pages->finishing = true;
 }
 
 /* ---- Loading ---- */
 
-static void read_window(struct reader *reader, struct member *member)
+struct saved_member {
+    uint32_t id, generation;
+    uint32_t epoch;
+    int64_t seen_ms;
+    struct source_activity activity;
+    struct sequence sequence;
+    bool has_route;
+    struct entry route; /* only its path */
+};
+
+static void read_sequence(struct reader *reader, struct sequence *sequence)
 {
-    uint32_t highest = member->window.highest = read_number32(reader);
-    member->judged = (uint32_t)read_number(reader, highest);
+    uint32_t highest = sequence->window.highest = read_number32(reader);
+    sequence->settled = (uint32_t)read_number(reader, highest);
     for (uint32_t at = 0, skip = 0; (skip = (uint32_t)read_number(reader, highest - at));) {
         uint32_t first = at + skip;
         at = first + (uint32_t)read_number(reader, highest - first);
         reader->failed |= first < window_floor(highest) || at == highest;
         if (reader->failed)
             return;
-        window_unmark(&member->window, first, at);
+        window_unmark(&sequence->window, first, at);
     }
 
-    for (uint64_t count = read_number(reader, MAX_PARDONS); count; count--) {
-        struct pardon pardon = {0};
-        pardon.first = read_number32(reader);
-        pardon.last = read_number32(reader);
-        pardon.skipped = read_number(reader, 1);
-        losses_add_pardon(member, pardon);
+    for (uint64_t count = read_number(reader, MAX_EXEMPTIONS); count; count--) {
+        struct exemption exemption = {0};
+        exemption.first = read_number32(reader);
+        exemption.last = read_number32(reader);
+        exemption.reason = read_number(reader, 1) ? EXEMPT_SKIPPED : EXEMPT_ALERTED;
+        sequence_add_exemption(sequence, exemption);
     }
 }
 
-static void read_route(struct gateway *gateway, struct reader *reader, struct member *member)
+static void read_member(struct reader *reader, struct saved_member *saved)
 {
-    struct entry entry;
-    unsigned size = (unsigned)read_number(reader, ZIRCON_MAX_RELAYS + 1);
-    if (size == 0)
+    memset(saved, 0, offsetof(struct saved_member, route));
+    saved->id = read_number32(reader);
+    saved->generation = read_number32(reader);
+    saved->activity.delivered = read_number(reader, UINT64_MAX);
+    saved->activity.lost = read_number(reader, UINT64_MAX);
+    saved->seen_ms = (int64_t)read_number(reader, INT64_MAX / 2);
+    saved->activity.reading_ms = (int64_t)read_number(reader, INT64_MAX / 2);
+    saved->activity.interval_ms = read_number32(reader);
+    saved->activity.capture_time = read_number32(reader);
+    saved->epoch = read_number32(reader);
+    saved->activity.silent = read_number(reader, 1);
+
+    unsigned nodes_on_route = (unsigned)read_number(reader, ZIRCON_MAX_RELAYS + 1);
+    saved->has_route = nodes_on_route > 0;
+    saved->route.hops = saved->has_route ? nodes_on_route - 1 : 0;
+    for (unsigned i = 0; i < saved->route.hops; i++)
+        saved->route.path[i].relay.id = read_number32(reader);
+    read_sequence(reader, &saved->sequence);
+}
+
+/* Takes over the saved sequence, unless it belongs to another generation or the member has one. */
+static void restore(struct pages *pages, struct saved_member *saved)
+{
+    const struct member *member = members_find(pages->members, saved->id);
+    if (!member || member->generation != saved->generation ||
+        sequence_of(pages->sequences, member)->window.highest)
         return;
-    entry.hops = size - 1;
-    for (unsigned i = 0; i < entry.hops; i++)
-        entry.path[i].relay.id = read_number32(reader);
-    if (member->id)
-        member_learn_route(gateway, member, &entry);
+    struct sequence *sequence = sequence_of(pages->sequences, member);
+    sequence_clear(sequence);
+    *sequence = saved->sequence;
+    saved->sequence = (struct sequence){0};
+
+    contacts_restore(pages->contacts, member, saved->epoch, saved->seen_ms);
+    activity_restore(pages->activity, member, &saved->activity);
+    if (saved->has_route)
+        routes_learn(pages->routes, member, &saved->route);
+    gaps_resume(pages->gaps, member);
 }
 
-static void read_member(struct gateway *gateway, struct reader *reader, uint64_t page)
-{
-    uint32_t id = read_number32(reader);
-    uint32_t generation = read_number32(reader);
-    reader->failed |= id / PAGE_MEMBERS != page;
-
-    /* What was saved for another generation is read, and dropped. */
-    struct member other = {0};
-    struct member *member = member_find(gateway, id);
-    if (!member || member->generation != generation || member->window.highest || reader->failed)
-        member = &other;
-
-    member->delivered = read_number(reader, UINT64_MAX);
-    member->lost = read_number(reader, UINT64_MAX);
-    member->seen_ms = (int64_t)read_number(reader, INT64_MAX / 2);
-    member->reading_ms = (int64_t)read_number(reader, INT64_MAX / 2);
-    member->interval_ms = read_number32(reader);
-    member->last_time = read_number32(reader);
-    member->epoch = read_number32(reader);
-    member->silent = read_number(reader, 1);
-    read_route(gateway, reader, member);
-    read_window(reader, member);
-    if (member == &other) {
-        losses_forget(gateway, member);
-    } else {
-        losses_resume(gateway, member);
-        member_expect_reading(gateway, member);
-    }
-}
-
-struct loading {
-    struct gateway *gateway;
+struct page_loader {
+    struct pages *pages;
     struct error *error;
     bool ok;
 };
 
 static bool load_page(void *context, const struct blob *blob)
 {
-    struct loading *loading = context;
+    struct page_loader *loader = context;
     struct reader reader = {blob->bytes, blob->size, false};
     if (read_number(&reader, UINT32_MAX) > PAGE_VERSION)
-        return loading->ok = fail_input(loading->error, "the ledger's replay windows were saved by "
-                                                        "a newer Zircon; upgrade this one");
-    while (reader.left && !reader.failed)
-        read_member(loading->gateway, &reader, blob->key);
+        return loader->ok = fail_input(loader->error, "the ledger's replay windows were saved by "
+                                                      "a newer Zircon; upgrade this one");
+    while (reader.left && !reader.failed) {
+        struct saved_member saved;
+        read_member(&reader, &saved);
+        reader.failed |= saved.id / PAGE_MEMBERS != blob->key;
+        if (!reader.failed)
+            restore(loader->pages, &saved);
+        sequence_clear(&saved.sequence);
+    }
     if (reader.failed)
-        loading->ok = fail_input(loading->error,
-                                 "page %" PRIu64 " of the ledger's replay windows is damaged; "
-                                 "restore the ledger from a backup",
-                                 blob->key);
-    return loading->ok;
+        loader->ok = fail_input(loader->error,
+                                "page %" PRIu64 " of the ledger's replay windows is damaged; "
+                                "restore the ledger from a backup",
+                                blob->key);
+    return loader->ok;
 }
 
-bool pages_load(struct gateway *gateway, struct ledger *ledger, struct error *error)
+bool pages_load(struct pages *pages, struct ledger *ledger, uint64_t snapshot, struct error *error)
 {
-    struct loading loading = {gateway, error, true};
-    return ledger_pages(ledger, load_page, &loading, error) && loading.ok;
+    struct page_loader loader = {pages, error, true};
+    pages->enabled = true;
+    pages->snapshot = snapshot;
+    return ledger_pages(ledger, load_page, &loader, error) && loader.ok;
 }

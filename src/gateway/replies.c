@@ -1,15 +1,22 @@
-/* Acknowledgements, confirmations and answers, gathered into as few messages as will hold them. */
-#include "gateway/internal.h"
-
-#include "core/bytes.h"
+#include "gateway/replies.h"
 
 #include <stdlib.h>
+
+void replies_stop(struct replies *replies)
+{
+    buffer_free(&replies->prompt);
+    buffer_free(&replies->open);
+    buffer_free(&replies->taken);
+}
+
+/* ---- Gathering ---- */
 
 static bool share_a_message(const struct reply *a, const struct reply *b)
 {
     return memcmp(a, b, offsetof(struct reply, value)) == 0;
 }
 
+/* Makes `range` cover `next` too, if that begins within it or right behind it. */
 static bool extend(struct reply *range, const struct reply *next)
 {
     uint64_t offset = (uint32_t)(next->first - range->first);
@@ -21,16 +28,31 @@ static bool extend(struct reply *range, const struct reply *next)
     return true;
 }
 
-void reply_add(struct buffer *replies, const struct member *member, struct reply reply)
+static void add(struct buffer *list, const struct member *member, struct reply reply)
 {
     if (member->one_way)
         return;
     reply.node = member->id;
     reply.generation = member->generation;
-    struct reply *all = (struct reply *)(void *)replies->bytes;
-    if (!replies->size || !extend(&all[replies->size / sizeof reply - 1], &reply))
-        buffer_add(replies, &reply, sizeof reply);
+    struct reply *all = (struct reply *)(void *)list->bytes;
+    if (!list->size || !extend(&all[list->size / sizeof reply - 1], &reply))
+        buffer_add(list, &reply, sizeof reply);
 }
+
+void replies_after_commit(struct replies *replies, const struct member *member, struct reply reply)
+{
+    add(&replies->open, member, reply);
+    replies->journal->reply_bytes = replies->open.size;
+    /* A relay goes on forwarding while it waits for an acknowledgement. */
+    replies->awaited |= reply.type != ZC_ACK;
+}
+
+void replies_at_once(struct replies *replies, const struct member *member, struct reply reply)
+{
+    add(&replies->prompt, member, reply);
+}
+
+/* ---- Sending ---- */
 
 static int compare(const void *left, const void *right)
 {
@@ -40,41 +62,45 @@ static int compare(const void *left, const void *right)
     return order ? order : (a->first > b->first) - (a->first < b->first);
 }
 
-static uint8_t *put_head(const struct gateway *gateway, uint8_t *p, const struct reply *reply)
+/* Each of these two returns the position after what it wrote. */
+static uint8_t *put_head(const struct replies *replies, uint8_t *body, const struct reply *reply)
 {
     if (reply->type == ZC_CONFIRM)
-        return p;
-    zc_put32(p, reply->boot);
-    if (reply->type == ZC_RESPONSE)
-        return p + ZC_RESPONSE_HEAD;
-    zc_put32(p + 4, (uint32_t)unix_now(gateway));
-    p[8] = 0;
-    return p + ZC_ACK_HEAD;
+        return body;
+    if (reply->type == ZC_RESPONSE) {
+        zc_put32(body + ZC_RESPONSE_BOOT_AT, reply->boot);
+        return body + ZC_RESPONSE_HEAD;
+    }
+    zc_put32(body + ZC_ACK_BOOT_AT, reply->boot);
+    zc_put32(body + ZC_ACK_CLOCK_AT, (uint32_t)unix_now(replies->context));
+    body[ZC_ACK_FLAGS_AT] = 0;
+    return body + ZC_ACK_HEAD;
 }
 
-static uint8_t *put_item(uint8_t *body, uint8_t *p, const struct reply *reply)
+static uint8_t *put_item(uint8_t *body, uint8_t *item, const struct reply *reply)
 {
-    zc_put32(p, reply->first);
     if (reply->type == ZC_RESPONSE) {
-        p[4] = reply->value;
-        return p + ZC_RESPONSE_ITEM;
+        zc_put32(item + ZC_RESPONSE_TICKET_AT, reply->first);
+        item[ZC_RESPONSE_VALUE_AT] = reply->value;
+        return item + ZC_RESPONSE_ITEM;
     }
-    zc_put16(p + 4, (uint16_t)reply->count);
+    zc_put32(item + ZC_RANGE_FIRST_AT, reply->first);
+    zc_put16(item + ZC_RANGE_COUNT_AT, (uint16_t)reply->count);
     if (reply->type == ZC_CONFIRM) {
-        p[6] = reply->value;
-        return p + ZC_CONFIRM_RANGE;
+        item[ZC_CONFIRM_OUTCOME_AT] = reply->value;
+        return item + ZC_CONFIRM_RANGE;
     }
-    body[8] |= reply->value;
-    return reply->count ? p + ZC_ACK_RANGE : p;
+    body[ZC_ACK_FLAGS_AT] |= reply->value;
+    return reply->count ? item + ZC_ACK_RANGE : item;
 }
 
 /* Sends one message, and returns the first reply that it left out. */
-static struct reply *send_some(struct gateway *gateway, struct reply *first,
-                               const struct reply *end)
+static struct reply *send_one_message(struct replies *replies, struct reply *first,
+                                      const struct reply *end)
 {
     uint8_t datagram[ZIRCON_MIN_BUFFER];
     uint8_t *body = datagram + ZC_BODY_AT;
-    uint8_t *p = put_head(gateway, body, first);
+    uint8_t *p = put_head(replies, body, first);
     struct reply *next = first;
     while (next < end && share_a_message(first, next) &&
            p + ZC_CONFIRM_RANGE <= body + ZC_MAX_REPLY_BODY) {
@@ -85,21 +111,39 @@ static struct reply *send_some(struct gateway *gateway, struct reply *first,
     }
 
     /* The numbers would mean other readings to a node that has been enrolled anew. */
-    const struct member *member = member_find(gateway, first->node);
+    const struct member *member = members_find(replies->members, first->node);
     if (member->generation == first->generation)
-        message_send(gateway, member, &first->to, (enum zc_type)first->type, datagram,
-                     (size_t)(p - body));
+        downlink_send(replies->downlink, member, &first->to, (enum zc_type)first->type, datagram,
+                      (size_t)(p - body));
     return next;
 }
 
-void replies_send(struct gateway *gateway, struct buffer *replies)
+static void send_all(struct replies *replies, struct buffer *list)
 {
-    if (!replies->size)
+    if (!list->size)
         return;
-    struct reply *next = (struct reply *)(void *)replies->bytes;
-    size_t count = replies->size / sizeof *next;
+    struct reply *next = (struct reply *)(void *)list->bytes;
+    size_t count = list->size / sizeof *next;
     qsort(next, count, sizeof *next, compare);
     for (const struct reply *end = next + count; next < end;)
-        next = send_some(gateway, next, end);
-    replies->size = 0;
+        next = send_one_message(replies, next, end);
+    list->size = 0;
+}
+
+void replies_tick(struct replies *replies)
+{
+    send_all(replies, &replies->prompt);
+}
+
+void replies_take(struct replies *replies)
+{
+    struct buffer empty = replies->taken;
+    replies->taken = replies->open;
+    replies->open = empty;
+    replies->awaited = false;
+}
+
+void replies_stored(struct replies *replies)
+{
+    send_all(replies, &replies->taken);
 }

@@ -1,4 +1,4 @@
-#include "gateway/internal.h"
+#include "gateway/trails.h"
 
 #include "base/random.h"
 
@@ -10,9 +10,34 @@ enum {
     SHORT_READING = 80, /* packets with up to this much share one size of block */
 };
 
-void trails_start(struct gateway *gateway)
+struct member_trails {
+    /* As an origin. */
+    struct trail_list list; /* set up while `count` is not 0 */
+    struct trail *lone;     /* one of them, which is kept out of the hash table */
+    uint32_t count;
+    uint32_t lookups_spent;
+
+    /* As a relay. */
+    uint32_t records;
+};
+
+struct kept_batch {
+    uint64_t key;
+    uint32_t holds; /* one for each of its records in a trail, and one for its maker */
+    uint32_t size;
+    bool stored;
+    LIST_ENTRY(kept_batch) unstored;
+    uint8_t bytes[];
+};
+
+static struct member_trails *state_of(const struct trails *trails, const struct member *member)
 {
-    struct trails *trails = &gateway->trails;
+    return member_state(member, trails->slot);
+}
+
+void trails_start(struct trails *trails)
+{
+    trails->slot = members_reserve(trails->members, sizeof(struct member_trails));
     trails->buckets = allocate(BUCKETS, sizeof(struct trail *));
     trails->evicted_at = INT64_MIN;
     TAILQ_INIT(&trails->young);
@@ -25,212 +50,265 @@ static struct trail *oldest(const struct trails *trails)
     return TAILQ_EMPTY(&trails->old) ? TAILQ_FIRST(&trails->young) : TAILQ_FIRST(&trails->old);
 }
 
-void trails_stop(struct gateway *gateway)
+void trails_clear(struct trails *trails)
 {
-    while (gateway->trails.count)
-        trail_close(gateway, oldest(&gateway->trails));
-    free(gateway->trails.buckets);
-    spares_free(&gateway->trails.spare_trails);
-    spares_free(&gateway->trails.spare_packets);
+    while (trails->count)
+        trail_close(trails, oldest(trails));
+}
+
+void trails_stop(struct trails *trails)
+{
+    trails_clear(trails);
+    free(trails->buckets);
+    spares_free(&trails->spare_trails);
+    spares_free(&trails->spare_packets);
 }
 
 /* ---- Trails ---- */
 
-/* Keyed, so that nobody can aim at one bucket; neighbouring numbers share a cache line. */
-static struct trail **link_to(const struct gateway *gateway, const struct member *origin,
-                              uint32_t seq)
+/* The hash is keyed, so that nobody can aim at one bucket. Neighbouring numbers share a cache line.
+ */
+static struct trail **place_in_table(const struct trails *trails, const struct member *origin,
+                                     uint32_t seq)
 {
-    uint64_t hash = mix64(gateway->options.seed ^ ((uint64_t)origin->id << 32 | seq / 8));
-    struct trail **link = &gateway->trails.buckets[(hash * 8 + seq % 8) % BUCKETS];
-    while (*link && ((*link)->seq != seq || (*link)->origin != origin))
-        link = &(*link)->next;
-    return link;
+    uint64_t hash = mix64(trails->context->options.seed ^ ((uint64_t)origin->id << 32 | seq / 8));
+    struct trail **place = &trails->buckets[(hash * 8 + seq % 8) % BUCKETS];
+    while (*place && ((*place)->seq != seq || (*place)->origin != origin))
+        place = &(*place)->next;
+    return place;
 }
 
 /* Most sources have one reading under way at a time, and so never cost a miss in the table. */
-static bool is_lone(const struct member *origin, uint32_t seq)
+static struct trail **place_of(const struct trails *trails, const struct member *origin,
+                               uint32_t seq)
 {
-    return origin->lone_trail ? origin->lone_trail->seq == seq : origin->trail_count == 0;
+    struct member_trails *own = state_of(trails, origin);
+    bool is_lone = own->lone ? own->lone->seq == seq : own->count == 0;
+    return is_lone ? &own->lone : place_in_table(trails, origin, seq);
 }
 
-static struct trail **place_of(const struct gateway *gateway, struct member *origin, uint32_t seq)
+struct trail *trail_find(const struct trails *trails, const struct member *origin, uint32_t seq)
 {
-    return is_lone(origin, seq) ? &origin->lone_trail : link_to(gateway, origin, seq);
+    return *place_of(trails, origin, seq);
 }
 
-struct trail *trail_find(const struct gateway *gateway, const struct member *origin, uint32_t seq)
+struct trail *trail_open(struct trails *trails, const struct member *origin, uint32_t seq)
 {
-    return is_lone(origin, seq) ? origin->lone_trail : *link_to(gateway, origin, seq);
-}
+    struct trail **place = place_of(trails, origin, seq);
+    if (*place)
+        return *place;
 
-struct trail *trail_open(struct gateway *gateway, struct member *origin, uint32_t seq)
-{
-    struct trail **link = place_of(gateway, origin, seq);
-    if (*link)
-        return *link;
-
-    struct trail *trail = *link = spares_take(&gateway->trails.spare_trails, sizeof *trail);
+    struct trail *trail = *place = spares_take(&trails->spare_trails, sizeof *trail);
     memset(trail, 0, offsetof(struct trail, first_records));
     trail->origin = origin;
     trail->seq = seq;
-    trail->records = trail->first_records;
+    trail->records.items = trail->first_records;
     trail->record_room = COUNT_OF(trail->first_records);
-    trail->opened = gateway->now;
-    trail->due = gateway->now + gateway->options.record_wait_ms;
-    TAILQ_INSERT_TAIL(&gateway->trails.young, trail, by_due);
-    TAILQ_INSERT_TAIL(&origin->trails, trail, by_origin);
-    gateway->trails.count++;
-    origin->trail_count++;
-    origin->lookups_owed -= (uint32_t)earliest(origin->lookups_owed, LOOKUPS_PER_TRAIL);
+    trail->opened = trails->context->now;
+    trail->due = trail->opened + trails->context->options.record_wait_ms;
+    TAILQ_INSERT_TAIL(&trails->young, trail, by_due);
+    trails->count++;
+
+    struct member_trails *own = state_of(trails, origin);
+    if (own->count++ == 0)
+        TAILQ_INIT(&own->list);
+    TAILQ_INSERT_TAIL(&own->list, trail, by_origin);
+    own->lookups_spent -= (uint32_t)earliest(own->lookups_spent, LOOKUPS_PER_TRAIL);
     return trail;
 }
 
 static void dequeue(struct trails *trails, struct trail *trail)
 {
-    if (trail->polled)
+    if (trail->old)
         TAILQ_REMOVE(&trails->old, trail, by_due);
     else
         TAILQ_REMOVE(&trails->young, trail, by_due);
 }
 
-static size_t heap_bytes(const struct trail *trail)
+static void free_record_room(struct trails *trails, struct trail *trail)
 {
-    return trail->records == trail->first_records ? 0 : trail->record_room * sizeof(struct record);
+    if (trail->records.items == trail->first_records)
+        return;
+    trails->bytes -= trail->record_room * sizeof(struct record);
+    free(trail->records.items);
 }
 
-static void release_record(struct gateway *gateway, const struct record *record)
+static void release_record(struct trails *trails, const struct record *record)
 {
-    member_find(gateway, record->relay)->carrier->records--;
-    gateway->trails.records--;
-    report_release(gateway, record->report);
+    state_of(trails, members_find(trails->members, record->relay))->records--;
+    trails->records--;
+    trails_release_batch(trails, record->batch);
 }
 
-void trail_close(struct gateway *gateway, struct trail *trail)
+void trail_close(struct trails *trails, struct trail *trail)
 {
-    struct trails *trails = &gateway->trails;
     for (struct packet *packet = trail->packets, *next = NULL; packet; packet = next) {
         next = packet->next;
-        trail_remove_packet(gateway, packet);
+        trail_remove_packet(trails, packet);
     }
-    for (uint32_t i = 0; i < trail->record_count; i++)
-        release_record(gateway, &trail->records[i]);
-    trails->bytes -= heap_bytes(trail);
-    if (heap_bytes(trail))
-        free(trail->records);
+    for (uint32_t i = 0; i < trail->records.count; i++)
+        release_record(trails, &trail->records.items[i]);
+    free_record_room(trails, trail);
 
-    *place_of(gateway, trail->origin, trail->seq) = trail->next;
+    struct member_trails *own = state_of(trails, trail->origin);
+    *place_of(trails, trail->origin, trail->seq) = trail->next;
     dequeue(trails, trail);
-    TAILQ_REMOVE(&trail->origin->trails, trail, by_origin);
-    trail->origin->trail_count--;
+    TAILQ_REMOVE(&own->list, trail, by_origin);
+    own->count--;
     trails->count--;
     spares_give(&trails->spare_trails, trail);
 }
 
-void trail_tidy(struct gateway *gateway, struct trail *trail)
+void trail_close_if_done(struct trails *trails, struct trail *trail)
 {
-    if (!trail->packets &&
-        (!trail->record_count || !window_is_new(&trail->origin->window, trail->seq)))
-        trail_close(gateway, trail);
+    if (trail->packets)
+        return;
+    if (!trail->records.count ||
+        !sequence_is_new(sequence_of(trails->sequences, trail->origin), trail->seq))
+        trail_close(trails, trail);
 }
 
-void trail_postpone(struct gateway *gateway, struct trail *trail, int64_t due)
+void trail_postpone(struct trails *trails, struct trail *trail, int64_t due)
 {
-    dequeue(&gateway->trails, trail);
-    trail->polled = true;
+    dequeue(trails, trail);
+    trail->old = true;
     trail->due = due;
-    TAILQ_INSERT_TAIL(&gateway->trails.old, trail, by_due);
+    TAILQ_INSERT_TAIL(&trails->old, trail, by_due);
 }
 
-/* The oldest goes, never the newcomer: an origin is only a claim, which must shut out none. */
-struct trail *trail_to_evict(const struct gateway *gateway, const struct member *origin)
+const struct record_set *trail_records(const struct trail *trail)
 {
-    const struct trails *trails = &gateway->trails;
+    static const struct record_set none;
+    return trail ? &trail->records : &none;
+}
+
+bool trails_any_of(const struct trails *trails, const struct member *origin)
+{
+    return state_of(trails, origin)->count != 0;
+}
+
+bool trails_may_look_up(struct trails *trails, const struct member *origin, uint32_t count)
+{
+    struct member_trails *own = state_of(trails, origin);
+    if (count > MAX_TRAILS - own->lookups_spent)
+        return false;
+    own->lookups_spent += count;
+    return true;
+}
+
+/* The oldest goes, never the newcomer: an origin is only a claim, which must shut out nobody. */
+struct trail *trails_next_to_evict(const struct trails *trails, const struct member *origin)
+{
     if (trails->count < MAX_TRAILS && trails->bytes < MAX_TRAIL_BYTES)
         return NULL;
-    return origin->trail_count > trails->count / 4 ? TAILQ_FIRST(&origin->trails) : oldest(trails);
+    const struct member_trails *own = state_of(trails, origin);
+    return own->count > trails->count / 4 ? TAILQ_FIRST(&own->list) : oldest(trails);
+}
+
+void trail_evict(struct trails *trails, struct trail *trail)
+{
+    if (trail->records.count)
+        trails->evicted_at = trails->context->now;
+    trail_close(trails, trail);
 }
 
 /* ---- Records ---- */
 
 static void grow(struct trails *trails, struct trail *trail)
 {
-    struct record *records = reallocate(NULL, (size_t)4 * trail->record_room, sizeof *records);
-    memcpy(records, trail->records, trail->record_count * sizeof *records);
-    trails->bytes -= heap_bytes(trail);
-    if (heap_bytes(trail))
-        free(trail->records);
-    trail->records = records;
+    struct record *items = reallocate(NULL, (size_t)4 * trail->record_room, sizeof *items);
+    memcpy(items, trail->records.items, trail->records.count * sizeof *items);
+    free_record_room(trails, trail);
+    trail->records.items = items;
     trail->record_room *= 4;
-    trails->bytes += heap_bytes(trail);
+    trails->bytes += trail->record_room * sizeof *items;
 }
 
-bool trail_add_record(struct gateway *gateway, struct trail *trail, const struct record *record)
+static bool say_the_same(const struct record *a, const struct record *b)
 {
-    unsigned same_relay = 0;
-    uint32_t first = 0;
-    for (uint32_t i = trail->record_count; i--;) {
-        const struct record *other = &trail->records[i];
-        if (other->relay != record->relay)
+    return a->hop == b->hop && a->tag_start == b->tag_start && a->digest_start == b->digest_start;
+}
+
+bool trail_add_record(struct trails *trails, struct trail *trail, const struct record *record)
+{
+    struct record_set *records = &trail->records;
+    unsigned of_same_relay = 0;
+    uint32_t oldest_of_them = 0;
+    for (uint32_t i = records->count; i--;) {
+        if (records->items[i].relay != record->relay)
             continue;
-        if (other->hop == record->hop && other->evidence == record->evidence)
+        if (say_the_same(&records->items[i], record))
             return false;
-        first = i;
-        same_relay++;
+        oldest_of_them = i;
+        of_same_relay++;
     }
-    if (same_relay == RECORDS_PER_RELAY) {
-        release_record(gateway, &trail->records[first]);
-        memmove(&trail->records[first], &trail->records[first + 1],
-                (--trail->record_count - first) * sizeof *record);
+    if (of_same_relay == RECORDS_PER_RELAY) {
+        struct record *evicted = &records->items[oldest_of_them];
+        release_record(trails, evicted);
+        records->count--;
+        memmove(evicted, evicted + 1, (records->count - oldest_of_them) * sizeof *record);
     }
 
-    if (trail->record_count == trail->record_room)
-        grow(&gateway->trails, trail);
-    trail->records[trail->record_count++] = *record;
-    trail->hops |= UINT64_C(1) << record->hop;
-    member_find(gateway, record->relay)->carrier->records++;
-    gateway->trails.records++;
-    if (record->report)
-        record->report->records++;
-    return same_relay < RECORDS_PER_RELAY;
+    if (records->count == trail->record_room)
+        grow(trails, trail);
+    records->items[records->count++] = *record;
+    records->hops |= UINT64_C(1) << record->hop;
+    state_of(trails, members_find(trails->members, record->relay))->records++;
+    trails->records++;
+    if (record->batch)
+        record->batch->holds++;
+    return of_same_relay < RECORDS_PER_RELAY;
 }
 
-struct report *report_new(struct gateway *gateway, const uint8_t *bytes, size_t size)
+uint32_t trails_records_of(const struct trails *trails, const struct member *relay)
 {
-    struct report *report = reallocate(NULL, 1, sizeof *report + size);
-    *report = (struct report){.records = 1, .size = (uint32_t)size};
-    put_bytes(report->bytes, bytes, size);
-    LIST_INSERT_HEAD(&gateway->trails.unstored, report, unstored);
-    gateway->trails.bytes += sizeof *report + size;
-    return report;
+    return state_of(trails, relay)->records;
 }
 
-void report_adopt(struct gateway *gateway, struct report *report, uint64_t key)
+struct kept_batch *trails_keep_batch(struct trails *trails, const uint8_t *bytes, size_t size)
 {
-    LIST_REMOVE(report, unstored);
-    report->stored = true;
-    report->key = key;
-    if (key > gateway->trails.report_key)
-        gateway->trails.report_key = key;
+    struct kept_batch *batch = reallocate(NULL, 1, sizeof *batch + size);
+    *batch = (struct kept_batch){.holds = 1, .size = (uint32_t)size};
+    put_bytes(batch->bytes, bytes, size);
+    LIST_INSERT_HEAD(&trails->unstored, batch, unstored);
+    trails->bytes += sizeof *batch + size;
+    return batch;
 }
 
-void report_release(struct gateway *gateway, struct report *report)
+static void mark_stored(struct trails *trails, struct kept_batch *batch, uint64_t key)
 {
-    if (!report || --report->records)
+    LIST_REMOVE(batch, unstored);
+    batch->stored = true;
+    batch->key = key;
+    if (key > trails->last_batch_key)
+        trails->last_batch_key = key;
+}
+
+struct kept_batch *trails_keep_stored_batch(struct trails *trails, uint64_t key)
+{
+    struct kept_batch *batch = trails_keep_batch(trails, NULL, 0);
+    mark_stored(trails, batch, key);
+    return batch;
+}
+
+void trails_release_batch(struct trails *trails, struct kept_batch *batch)
+{
+    if (!batch || --batch->holds)
         return;
-    if (report->stored)
-        blob_list_add(&gateway->open.batch.records, report->key, NULL, 0);
+    if (batch->stored)
+        journal_remove_record(trails->journal, batch->key);
     else
-        LIST_REMOVE(report, unstored);
-    gateway->trails.bytes -= sizeof *report + report->size;
-    free(report);
+        LIST_REMOVE(batch, unstored);
+    trails->bytes -= sizeof *batch + batch->size;
+    free(batch);
 }
 
-void reports_store(struct gateway *gateway)
+void trails_store_batches(struct trails *trails)
 {
-    while (!LIST_EMPTY(&gateway->trails.unstored)) {
-        struct report *report = LIST_FIRST(&gateway->trails.unstored);
-        report_adopt(gateway, report, gateway->trails.report_key + 1);
-        blob_list_add(&gateway->open.batch.records, report->key, report->bytes, report->size);
+    while (!LIST_EMPTY(&trails->unstored)) {
+        struct kept_batch *batch = LIST_FIRST(&trails->unstored);
+        mark_stored(trails, batch, trails->last_batch_key + 1);
+        journal_put_record(trails->journal, batch->key, batch->bytes, batch->size);
     }
 }
 
@@ -241,11 +319,11 @@ static size_t block_size(const struct packet *packet)
     return sizeof *packet + (packet->size > SHORT_READING ? packet->size : SHORT_READING);
 }
 
-struct packet *trail_add_packet(struct gateway *gateway, struct trail *trail,
+struct packet *trail_add_packet(struct trails *trails, struct trail *trail,
                                 const struct packet *packet, struct packet_queue *queue)
 {
     struct packet *copy = packet->size <= SHORT_READING
-                              ? spares_take(&gateway->trails.spare_packets, block_size(packet))
+                              ? spares_take(&trails->spare_packets, block_size(packet))
                               : reallocate(NULL, 1, block_size(packet));
     *copy = *packet;
     put_bytes((uint8_t *)(copy + 1), packet->reading, packet->size);
@@ -255,25 +333,26 @@ struct packet *trail_add_packet(struct gateway *gateway, struct trail *trail,
     copy->queue = queue;
     TAILQ_INSERT_TAIL(queue, copy, queued);
 
-    struct packet **link = &trail->packets;
-    while (*link)
-        link = &(*link)->next;
-    gateway->trails.packets++;
-    gateway->trails.bytes += block_size(packet);
-    return *link = copy;
+    struct packet **place = &trail->packets;
+    while (*place)
+        place = &(*place)->next;
+    *place = copy;
+    trails->packets++;
+    trails->bytes += block_size(packet);
+    return copy;
 }
 
-void trail_remove_packet(struct gateway *gateway, struct packet *packet)
+void trail_remove_packet(struct trails *trails, struct packet *packet)
 {
-    struct packet **link = &packet->trail->packets;
-    while (*link != packet)
-        link = &(*link)->next;
-    *link = packet->next;
+    struct packet **place = &packet->trail->packets;
+    while (*place != packet)
+        place = &(*place)->next;
+    *place = packet->next;
     TAILQ_REMOVE(packet->queue, packet, queued);
-    gateway->trails.packets--;
-    gateway->trails.bytes -= block_size(packet);
+    trails->packets--;
+    trails->bytes -= block_size(packet);
     if (packet->size <= SHORT_READING)
-        spares_give(&gateway->trails.spare_packets, packet);
+        spares_give(&trails->spare_packets, packet);
     else
         free(packet);
 }

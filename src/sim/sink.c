@@ -1,6 +1,7 @@
 #include "sim/sink.h"
 
 #include "gateway/gateway.h"
+#include "paper/gateway.h"
 
 #include <string.h>
 
@@ -37,7 +38,7 @@ void sink_start(struct sink *sink, struct sim_radio *radio, struct flights *flig
     *sink = (struct sink){
         .radio = radio, .flights = flights, .score = score, .now = radio->now, .commit_at = NEVER};
     struct gateway_options options = {
-        .paper = plan->paper,
+        .profile = plan->paper ? &paper_profile : NULL,
         .seed = plan->gateway_seed,
         .loss_timeout_ms = plan->timing.loss_timeout_ms,
         .record_wait_ms = plan->timing.record_wait_ms,

@@ -7,6 +7,7 @@
 #include "core/identity.h"
 #include "gateway/gateway.h"
 #include "node/node.h"
+#include "paper/gateway.h"
 
 enum place {
     GATEWAY,
@@ -88,7 +89,7 @@ static struct entry node_entry(enum entry_type type, enum place place)
 static void start_gateway(struct world *world)
 {
     struct gateway_options options = {
-        .paper = world->paper,
+        .profile = world->paper ? &paper_profile : NULL,
         .seed = 1,
         .loss_timeout_ms = 1000,
         .key_grace_ms = 100,

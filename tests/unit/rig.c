@@ -153,8 +153,8 @@ void rig_enroll(struct rig *rig, int id, uint8_t traits)
     struct station *station = &rig->stations[id];
     struct zircon_nettle_key memory;
     struct zircon_cipher cipher;
-    uint32_t address = rig->options.paper ? UINT32_C(0x0A000000) + (uint32_t)id : 0;
-    traits |= rig->options.paper ? ZC_TRAIT_PAPER : 0;
+    uint32_t address = rig->options.profile ? UINT32_C(0x0A000000) + (uint32_t)id : 0;
+    traits |= rig->options.profile ? ZC_TRAIT_PAPER : 0;
     struct zc_enrolment enrolment = {(uint32_t)id, ++station->generation, address,
                                      gateway_counters(rig->gateway).epoch, traits};
     assert_true(zc_cipher_load(&cipher, &zircon_nettle_aes, &memory, master) &&

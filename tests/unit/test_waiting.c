@@ -1,9 +1,10 @@
 /* Packets that wait for the ledger: in the paper profile, and under --verify ledger. */
 #include "rig.h"
 
-#include "gateway/paper_database.h"
+#include "paper/database.h"
+#include "paper/gateway.h"
 
-static const struct gateway_options paper = {.paper = true};
+static const struct gateway_options paper = {.profile = &paper_profile};
 
 static bool lose_some_management(struct rig *rig, struct parcel *parcel)
 {
@@ -127,7 +128,8 @@ static void a_full_disk_stops_the_packet_at_its_source(void **state)
 static void one_node_cannot_fill_the_database(void **state)
 {
     (void)state;
-    struct rig *rig = rig_new(&(struct gateway_options){true, .loss_timeout_ms = 600000}, false);
+    struct rig *rig =
+        rig_new(&(struct gateway_options){&paper_profile, .loss_timeout_ms = 600000}, false);
     rig->tap = drop_victims_packets;
     rig->victim = S1;
     for (unsigned sent = 0; sent < PAPER_NODE_QUOTA + 64; sent++) {

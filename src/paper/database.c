@@ -1,4 +1,4 @@
-#include "gateway/paper_database.h"
+#include "paper/database.h"
 
 #include "base/random.h"
 #include "core/bytes.h"

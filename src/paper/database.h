@@ -2,8 +2,8 @@
  * The paper's network database: for each packet under way, its set of provenance records. It lives
  * in memory, and writes each change to a list that the ledger stores.
  */
-#ifndef ZIRCON_GATEWAY_PAPER_DATABASE_H
-#define ZIRCON_GATEWAY_PAPER_DATABASE_H
+#ifndef ZIRCON_PAPER_DATABASE_H
+#define ZIRCON_PAPER_DATABASE_H
 
 #include "ledger/ledger.h"
 #include "paper/request.h"

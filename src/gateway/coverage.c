@@ -1,0 +1,125 @@
+#include "gateway/coverage.h"
+
+#include <stdlib.h>
+
+enum {
+    POLLS = 5
+};
+
+/* A member's slot points to this, since most members are no relays. */
+struct relay_watch {
+    struct relay_coverage covered;
+    int64_t needed_to;
+    unsigned polls_left;
+};
+
+static struct relay_watch **place_of(const struct coverage *coverage, const struct member *relay)
+{
+    return member_state(relay, coverage->slot);
+}
+
+static struct relay_watch *watch_of(struct coverage *coverage, const struct member *relay)
+{
+    struct relay_watch **place = place_of(coverage, relay);
+    if (!*place) {
+        *place = allocate(1, sizeof **place);
+        (*place)->covered = (struct relay_coverage){
+            .to = INT64_MIN, .booted_at = INT64_MIN, .refused_at = INT64_MIN};
+    }
+    return *place;
+}
+
+void coverage_start(struct coverage *coverage)
+{
+    coverage->slot = members_reserve(coverage->members, sizeof(struct relay_watch *));
+    coverage->poll_at = NEVER;
+}
+
+void coverage_stop(struct coverage *coverage)
+{
+    for (uint32_t id = 1; id <= coverage->members->highest_id; id++) {
+        const struct member *member = members_find(coverage->members, id);
+        if (member)
+            free(*place_of(coverage, member));
+    }
+    buffer_free(&coverage->polled);
+}
+
+const struct relay_coverage *coverage_of(const void *coverage, uint32_t relay)
+{
+    const struct member *member = members_find(((const struct coverage *)coverage)->members, relay);
+    const struct relay_watch *watch = member ? *place_of(coverage, member) : NULL;
+    return watch ? &watch->covered : NULL;
+}
+
+void coverage_note_batch(struct coverage *coverage, const struct member *relay,
+                         const struct zc_batch *head, int64_t sent)
+{
+    struct relay_coverage *covered = &watch_of(coverage, relay)->covered;
+    int64_t from = coverage->context->now - head->watched_ms;
+    int64_t to = sent - head->backlog_ms;
+    if (head->first == 0)
+        covered->booted_at = from;
+    if (head->clock_set && to > covered->to) {
+        covered->from = from;
+        covered->to = to;
+    }
+}
+
+void coverage_note_refusal(struct coverage *coverage, const struct member *relay)
+{
+    watch_of(coverage, relay)->covered.refused_at = coverage->context->now;
+}
+
+/* ---- Polls ---- */
+
+static int64_t next_poll_at(const struct gateway_context *context)
+{
+    return context->now + 1 + context->options.loss_timeout_ms / 8;
+}
+
+void coverage_poll(struct coverage *coverage, const struct route *route)
+{
+    for (unsigned i = 0; route && i < route->hops; i++) {
+        const struct member *relay = members_find(coverage->members, route->relays[i]);
+        if (!relay || !keyring_has_relay(coverage->keyring, relay))
+            continue;
+        struct relay_watch *watch = watch_of(coverage, relay);
+        if (!watch->polls_left)
+            buffer_add(&coverage->polled, &relay->id, sizeof relay->id);
+        watch->polls_left = POLLS;
+        watch->needed_to = coverage->context->now;
+        coverage->poll_at = earliest(coverage->poll_at, next_poll_at(coverage->context));
+    }
+}
+
+/* True if it is to be polled again later. */
+static bool poll_relay(struct coverage *coverage, const struct member *relay)
+{
+    struct relay_watch *watch = watch_of(coverage, relay);
+    const struct contact *contact = contact_of(coverage->contacts, relay);
+    if (watch->covered.to >= watch->needed_to || !contact->has_address) {
+        watch->polls_left = 0;
+        return false;
+    }
+    replies_at_once(
+        coverage->replies, relay,
+        (struct reply){
+            .boot = contact->boot, .to = contact->address, .type = ZC_ACK, .value = ZC_ACK_POLL});
+    return --watch->polls_left > 0;
+}
+
+int64_t coverage_tick(struct coverage *coverage)
+{
+    if (coverage->context->now < coverage->poll_at)
+        return coverage->poll_at;
+
+    uint32_t *ids = (uint32_t *)(void *)coverage->polled.bytes;
+    size_t kept = 0;
+    for (size_t i = 0; i < coverage->polled.size / sizeof *ids; i++)
+        if (poll_relay(coverage, members_find(coverage->members, ids[i])))
+            ids[kept++] = ids[i];
+    coverage->polled.size = kept * sizeof *ids;
+    coverage->poll_at = kept ? next_poll_at(coverage->context) : NEVER;
+    return coverage->poll_at;
+}

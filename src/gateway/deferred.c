@@ -1,0 +1,48 @@
+#include "gateway/deferred.h"
+
+enum {
+    MAX_DEFERRED_BYTES = 4 << 20
+};
+
+/* It stands before each datagram. */
+struct deferred_head {
+    struct zircon_address from;
+    uint32_t size;
+};
+
+void deferred_stop(struct deferred *deferred)
+{
+    buffer_free(&deferred->open);
+    buffer_free(&deferred->taken);
+}
+
+bool deferred_add(struct deferred *deferred, const struct incoming *datagram)
+{
+    if (datagram->deferred || deferred->open.size >= MAX_DEFERRED_BYTES)
+        return false;
+    struct deferred_head head = {*datagram->from, (uint32_t)datagram->size};
+    buffer_add(&deferred->open, &head, sizeof head);
+    buffer_add(&deferred->open, datagram->bytes, datagram->size);
+    return true;
+}
+
+void deferred_take(struct deferred *deferred)
+{
+    struct buffer empty = deferred->taken;
+    deferred->taken = deferred->open;
+    deferred->open = empty;
+}
+
+void deferred_retry(struct deferred *deferred,
+                    void (*retry)(void *context, const struct incoming *datagram), void *context)
+{
+    struct buffer *taken = &deferred->taken;
+    for (size_t at = 0; at < taken->size;) {
+        struct deferred_head head;
+        memcpy(&head, taken->bytes + at, sizeof head);
+        at += sizeof head;
+        retry(context, &(struct incoming){taken->bytes + at, head.size, &head.from, true});
+        at += head.size;
+    }
+    taken->size = 0;
+}

@@ -1,0 +1,51 @@
+#include "gateway/downlink.h"
+
+enum {
+    NUDGE_MS = 10
+};
+
+static void transmit(const struct downlink *downlink, const struct zircon_address *to,
+                     const uint8_t *datagram, size_t size)
+{
+    const struct gateway_options *options = &downlink->context->options;
+    options->send(options->context, to, datagram, size);
+}
+
+void downlink_start(struct downlink *downlink)
+{
+    downlink->next_nudge_at = downlink->context->now;
+}
+
+void downlink_send(struct downlink *downlink, const struct member *member,
+                   const struct zircon_address *to, enum zc_type type, uint8_t *datagram,
+                   size_t body_size)
+{
+    struct keyring *keyring = downlink->keyring;
+    /* A node that holds either of the last two keys holds the earlier one. */
+    bool behind = contact_of(downlink->contacts, member)->epoch < keyring->epoch;
+    uint32_t epoch = behind ? keyring->epoch - 1 : keyring->epoch;
+    const struct zircon_keys *network = keyring_epoch(keyring, epoch);
+    struct zc_mark mark = {.clear = zc_label_of_epoch(epoch)};
+    if (type == ZC_KEY) {
+        network = &keyring->base.keys;
+        mark.clear = zc_label_of_base();
+    }
+
+    /* The seed is new at each start. */
+    uint32_t number = (uint32_t)downlink->context->options.seed + ++downlink->sent;
+    uint32_t epoch_needed = type == ZC_KEY && !member->revoked ? keyring->epoch : 0;
+    zc_mark_set_header(&mark, member->id, ZC_FLAG_DOWN, number, epoch_needed);
+    (void)zc_message_write(keyring_seal(keyring, member), network, &mark, type, datagram,
+                           body_size);
+    transmit(downlink, to, datagram, body_size + ZC_MESSAGE_OVERHEAD);
+}
+
+void downlink_nudge(struct downlink *downlink, const struct zircon_address *to)
+{
+    if (downlink->context->now < downlink->next_nudge_at)
+        return;
+    downlink->next_nudge_at = downlink->context->now + NUDGE_MS;
+    uint8_t nudge[ZC_NUDGE_SIZE];
+    zc_nudge_write(nudge);
+    transmit(downlink, to, nudge, sizeof nudge);
+}

@@ -1,0 +1,34 @@
+/*
+ * Sealing and sending messages to nodes.
+ *
+ * - Relays drop a message that they have seen, so no two have the same number, even across
+ * restarts.
+ * - A message is labelled under a network key that its receiver holds.
+ */
+#ifndef ZIRCON_GATEWAY_DOWNLINK_H
+#define ZIRCON_GATEWAY_DOWNLINK_H
+
+#include "core/message.h"
+#include "gateway/contacts.h"
+#include "gateway/keyring.h"
+
+struct downlink {
+    const struct gateway_context *context;
+    struct keyring *keyring;
+    const struct contacts *contacts;
+
+    uint32_t sent;
+    int64_t next_nudge_at;
+};
+
+void downlink_start(struct downlink *downlink);
+
+/* Seals the body at datagram + ZC_BODY_AT, in place, and sends it. */
+void downlink_send(struct downlink *downlink, const struct member *member,
+                   const struct zircon_address *to, enum zc_type type, uint8_t *datagram,
+                   size_t body_size);
+
+/* Tells a neighbour that its key may be outdated, unless someone was told a moment ago. */
+void downlink_nudge(struct downlink *downlink, const struct zircon_address *to);
+
+#endif

@@ -1,0 +1,88 @@
+/*
+ * What proofs and blame are made from. These are plain values, which chain.c and blame.c are handed
+ * and do not change. None of it is trusted: a record is only its relay's word.
+ */
+#ifndef ZIRCON_GATEWAY_EVIDENCE_H
+#define ZIRCON_GATEWAY_EVIDENCE_H
+
+#include "core/bytes.h"
+#include "core/watermark.h"
+
+enum {
+    KNOWN_ROUTES = 4
+};
+
+/* "I had this packet, as relay number `hop`." */
+struct record {
+    uint32_t relay;
+    uint16_t tag_start;    /* of the tag as it came to the relay */
+    uint16_t digest_start; /* of the relay's digest of the reading and the header */
+    uint32_t time;         /* the low bits of the gateway's steady clock */
+    uint8_t hop;
+    struct kept_batch *batch; /* what keeps it in the ledger; NULL if another gateway does */
+};
+
+/* The records that name one reading, oldest first. All zeros is none. */
+struct record_set {
+    struct record *items;
+    uint32_t count;
+    uint64_t hops; /* bit n: a record of hop n has come */
+};
+
+/* Whether the relay says that it received this tag. Sixteen bits are a hint, and no proof. */
+static inline bool record_has_tag(const struct record *record, const uint8_t tag[ZC_TAG_SIZE])
+{
+    return record->tag_start == zc_get16(tag);
+}
+
+struct route {
+    unsigned hops;
+    uint32_t relays[];
+};
+
+/* The routes that were verified for one source. All zeros is none. */
+struct known_routes {
+    struct route *latest[KNOWN_ROUTES]; /* the most recent first */
+    bool has_changed;
+    int64_t changed_at; /* when another last took the first place */
+};
+
+static inline bool routes_changed_after(const struct known_routes *routes, int64_t time)
+{
+    return routes->has_changed && routes->changed_at > time;
+}
+
+struct relay_keys {
+    struct zircon_cipher chain;
+    struct zircon_mac digest;
+};
+
+/* A packet that has passed the hop check, and all that may speak for it. */
+struct packet_evidence {
+    const struct zc_mark *mark;
+    const uint8_t *reading;
+    size_t size;
+    const struct zircon_mac *source_key;
+    const struct record_set *records;
+    const struct known_routes *routes;
+
+    /* NULL for a node that is no relay. */
+    const struct relay_keys *(*keys_of)(void *keyring, uint32_t relay);
+    void *keyring;
+};
+
+/* The relays that stamped a packet, in order, each with its record if that has come. */
+struct path {
+    unsigned hops;
+    uint32_t relays[ZIRCON_MAX_RELAYS];
+    const struct record *records[ZIRCON_MAX_RELAYS];
+};
+
+/* For which time the gateway has all of one relay's records, so that no record means no packet. */
+struct relay_coverage {
+    int64_t from, to;
+    int64_t booted_at;  /* known if its first record came; otherwise INT64_MIN */
+    int64_t refused_at; /* when one of its records last found no room here, or INT64_MIN */
+};
+
+#endif

@@ -1,0 +1,81 @@
+#include "gateway/history.h"
+
+#include "base/random.h"
+
+#include <stdlib.h>
+
+enum {
+    SUMMARIES = LARGE_TABLE(65536),
+    LOOKUPS_PER_SECOND = 500,
+};
+
+void history_start(struct history *history)
+{
+    history->summaries = allocate(SUMMARIES, sizeof *history->summaries);
+}
+
+void history_stop(struct history *history)
+{
+    free(history->summaries);
+}
+
+struct reading_summary history_summarise(const struct history *history, const struct entry *entry)
+{
+    uint64_t content =
+        mix64(history->context->options.seed ^ entry->time ^ (uint64_t)entry->data_size << 32);
+    size_t at = 0;
+    for (uint64_t word = 0; at + sizeof word <= entry->data_size; at += sizeof word) {
+        memcpy(&word, entry->data + at, sizeof word);
+        content = mix64(content ^ word);
+    }
+    uint64_t rest = 0;
+    for (; at < entry->data_size; at++)
+        rest = rest << 8 | entry->data[at];
+
+    uint64_t way = (uint64_t)entry->gateway << 8 | (entry->flags & ENTRY_RESENT);
+    for (unsigned i = 0; i < entry->hops; i++)
+        way = way * UINT64_C(0x9E3779B97F4A7C15) + entry->path[i].relay.id;
+    return (struct reading_summary){entry->origin.id, entry->seq, (uint32_t)mix64(content ^ rest),
+                                    (uint32_t)mix64(way), (uint32_t)entry->received_ms};
+}
+
+static struct reading_summary *place_of(const struct history *history, uint32_t origin,
+                                        uint32_t seq)
+{
+    return &history->summaries[(origin * UINT32_C(40503) + seq) % SUMMARIES];
+}
+
+void history_prefetch(const struct history *history, uint32_t origin, uint32_t seq)
+{
+    __builtin_prefetch(place_of(history, origin, seq));
+}
+
+void history_add(struct history *history, const struct entry *entry)
+{
+    *place_of(history, entry->origin.id, entry->seq) = history_summarise(history, entry);
+}
+
+const struct reading_summary *history_recall(const struct history *history,
+                                             const struct entry *entry)
+{
+    const struct reading_summary *summary = place_of(history, entry->origin.id, entry->seq);
+    return summary->origin == entry->origin.id && summary->seq == entry->seq ? summary : NULL;
+}
+
+static bool add_found(void *context, const struct entry *entry)
+{
+    struct history *history = context;
+    const struct member *origin = members_find(history->members, entry->origin.id);
+    if (entry->type == ENTRY_READING && origin && entry->generation == origin->generation)
+        history_add(history, entry);
+    return true;
+}
+
+const struct reading_summary *history_look_up(struct history *history, const struct entry *entry)
+{
+    const struct gateway_options *options = &history->context->options;
+    if (!history_recall(history, entry) && options->find &&
+        bucket_take(&history->lookups, history->context->now, LOOKUPS_PER_SECOND, 1, 1))
+        (void)options->find(options->context, entry->origin.id, entry->seq, add_found, history);
+    return history_recall(history, entry);
+}

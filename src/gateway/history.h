@@ -1,0 +1,44 @@
+/*
+ * Enough of each recent reading to tell, when its number comes again, a copy from a replay and from
+ * a cloned key.
+ *
+ * - This is a cache. What it has forgotten is looked up in the ledger, at a bounded rate.
+ * - It never decides whether a number is new: the replay window does.
+ */
+#ifndef ZIRCON_GATEWAY_HISTORY_H
+#define ZIRCON_GATEWAY_HISTORY_H
+
+#include "gateway/bucket.h"
+#include "gateway/context.h"
+#include "gateway/members.h"
+
+struct reading_summary {
+    uint32_t origin, seq;
+    uint32_t content;     /* a hash of its time and bytes */
+    uint32_t way;         /* a hash of its path, its gateway, and whether it was resent */
+    uint32_t received_ms; /* the low bits */
+};
+
+struct history {
+    const struct gateway_context *context;
+    const struct members *members;
+
+    struct reading_summary *summaries;
+    struct token_bucket lookups;
+};
+
+void history_start(struct history *history);
+void history_stop(struct history *history);
+
+struct reading_summary history_summarise(const struct history *history, const struct entry *entry);
+
+void history_prefetch(const struct history *history, uint32_t origin, uint32_t seq);
+void history_add(struct history *history, const struct entry *entry);
+
+/* The reading that was delivered under the entry's origin and number. NULL if that is not known. */
+const struct reading_summary *history_recall(const struct history *history,
+                                             const struct entry *entry);
+/* The same, with a look into the ledger if need be. */
+const struct reading_summary *history_look_up(struct history *history, const struct entry *entry);
+
+#endif

@@ -1,0 +1,151 @@
+#include "gateway/sequence.h"
+
+#include <stdlib.h>
+
+void sequence_clear(struct sequence *sequence)
+{
+    window_clear(&sequence->window);
+    free(sequence->exemptions);
+    *sequence = (struct sequence){0};
+}
+
+/* ---- Exemptions ---- */
+
+const struct exemption *sequence_exemption(const struct sequence *sequence, uint32_t seq)
+{
+    const struct exemption *found = NULL;
+    for (unsigned i = 0; i < sequence->exemption_count; i++) {
+        const struct exemption *exemption = &sequence->exemptions[i];
+        if (exemption->first <= seq && seq <= exemption->last &&
+            (!found || exemption->reason != EXEMPT_SKIPPED))
+            found = exemption;
+    }
+    return found;
+}
+
+uint32_t sequence_end_of_run(const struct sequence *sequence, uint32_t first, uint32_t limit)
+{
+    const struct exemption *own = sequence_exemption(sequence, first);
+    if (own)
+        return own->last < limit ? own->last : limit;
+    for (unsigned i = 0; i < sequence->exemption_count; i++) {
+        uint32_t next = sequence->exemptions[i].first;
+        if (next > first && next <= limit)
+            limit = next - 1;
+    }
+    return limit;
+}
+
+static void remove_exemption(struct sequence *sequence, unsigned i)
+{
+    sequence->exemption_count--;
+    memmove(&sequence->exemptions[i], &sequence->exemptions[i + 1],
+            (sequence->exemption_count - i) * sizeof *sequence->exemptions);
+}
+
+static void evict_exemption(struct sequence *sequence)
+{
+    unsigned oldest = 0;
+    while (oldest < MAX_EXEMPTIONS - 1 && sequence->exemptions[oldest].reason == EXEMPT_SKIPPED)
+        oldest++;
+    if (sequence->exemptions[oldest].last > sequence->evicted_to)
+        sequence->evicted_to = sequence->exemptions[oldest].last;
+    remove_exemption(sequence, oldest);
+}
+
+void sequence_add_exemption(struct sequence *sequence, struct exemption exemption)
+{
+    if (!sequence->exemptions)
+        sequence->exemptions = allocate(MAX_EXEMPTIONS, sizeof exemption);
+    for (unsigned i = sequence->exemption_count; i--;) {
+        struct exemption *earlier = &sequence->exemptions[i];
+        if (earlier->reason == exemption.reason && earlier->last == exemption.first - 1) {
+            earlier->last = exemption.last;
+            return;
+        }
+    }
+    if (sequence->exemption_count == MAX_EXEMPTIONS)
+        evict_exemption(sequence);
+    sequence->exemptions[sequence->exemption_count++] = exemption;
+}
+
+bool sequence_has_had_alert(const struct sequence *sequence, uint32_t seq)
+{
+    const struct exemption *exemption = sequence_exemption(sequence, seq);
+    return seq <= sequence->settled || (exemption && exemption->reason != EXEMPT_SKIPPED);
+}
+
+bool sequence_note_alert(struct sequence *sequence, struct exemption exemption)
+{
+    if (sequence_has_had_alert(sequence, exemption.last) ||
+        !sequence_is_new(sequence, exemption.last))
+        return false;
+    sequence_add_exemption(sequence, exemption);
+    return true;
+}
+
+void sequence_drop_unverified(struct sequence *sequence, uint32_t seq)
+{
+    if (sequence->evicted_to > seq)
+        sequence->evicted_to = seq;
+    for (unsigned i = sequence->exemption_count; i--;) {
+        struct exemption *exemption = &sequence->exemptions[i];
+        if (exemption->reason != EXEMPT_UNVERIFIED || exemption->last < seq)
+            continue;
+        if (exemption->first >= seq)
+            remove_exemption(sequence, i);
+        else
+            exemption->last = seq - 1;
+    }
+}
+
+/* ---- Holes ---- */
+
+bool sequence_first_hole(const struct sequence *sequence, uint32_t *first, uint32_t *last)
+{
+    const struct window *window = &sequence->window;
+    if (sequence->settled >= window->highest)
+        return false;
+    uint32_t from = sequence->settled + 1;
+    uint32_t floor = window_floor(window->highest);
+    bool in_window = window_next_hole(window, from, first, last);
+    if (from >= floor)
+        return in_window;
+
+    /* All below the floor are missing. A hole that begins at the floor continues this one. */
+    if (!in_window || *first > floor)
+        *last = floor - 1;
+    *first = from;
+    return true;
+}
+
+bool sequence_awaits(const struct sequence *sequence, uint32_t seq)
+{
+    return seq > sequence->settled && seq < sequence->window.highest &&
+           !sequence_exemption(sequence, seq) && sequence_is_new(sequence, seq);
+}
+
+uint32_t sequence_next_pushed_out(const struct sequence *sequence, uint32_t seq, uint32_t from)
+{
+    uint32_t new_floor = window_floor(seq);
+    uint32_t highest = sequence->window.highest;
+    if (seq <= highest || new_floor - 1 <= sequence->settled)
+        return 0;
+    if (from <= sequence->settled)
+        from = sequence->settled + 1;
+
+    uint32_t first = 0;
+    uint32_t last = 0;
+    if (!window_next_hole(&sequence->window, from, &first, &last))
+        first = from > highest ? from : highest + 1;
+    return first < new_floor ? first : 0;
+}
+
+void sequence_settle(struct sequence *sequence, uint32_t seq)
+{
+    if (seq > sequence->settled)
+        sequence->settled = seq;
+    for (unsigned i = sequence->exemption_count; i--;)
+        if (sequence->exemptions[i].last <= sequence->settled)
+            remove_exemption(sequence, i);
+}

@@ -1,0 +1,67 @@
+#include "gateway/uplink.h"
+
+static bool is_under_base_key(const struct incoming *datagram)
+{
+    return datagram->bytes[datagram->size - 1] & ZC_LABEL_BASE;
+}
+
+/* Sets *epoch to that of the label, or to 0 for the base key. */
+static bool read_label(const struct keyring *keyring, const struct incoming *datagram,
+                       struct zc_mark *mark, uint32_t *epoch)
+{
+    uint8_t clear = datagram->bytes[datagram->size - 1];
+    bool base = is_under_base_key(datagram);
+    uint32_t oldest = keyring->epoch - 1;
+    *epoch = base ? 0 : oldest + ((clear - oldest) & ZC_LABEL_EPOCH_MASK);
+    const struct zircon_keys *network = base ? &keyring->base.keys : keyring_epoch(keyring, *epoch);
+    return network &&
+           zc_message_read_label(network, datagram->bytes, datagram->size, mark) == ZIRCON_OK &&
+           (!base || zc_message_fits_base(mark, datagram->size));
+}
+
+/* Decrypts into message->plain, and sets the sender. */
+static bool unseal(struct uplink *uplink, const struct incoming *datagram,
+                   const struct zc_mark *mark, struct message *message)
+{
+    const struct member *sender = members_find(uplink->members, zc_mark_node(mark));
+    if (!sender || sender->role == ROLE_GATEWAY || zc_mark_flags(mark) & ZC_FLAG_DOWN)
+        return false;
+    message->sender = sender;
+    memcpy(message->plain, datagram->bytes, datagram->size);
+    return zc_message_unseal(keyring_seal(uplink->keyring, sender), mark, message->plain,
+                             datagram->size) == ZIRCON_OK;
+}
+
+enum uplink_result uplink_open(struct uplink *uplink, const struct incoming *datagram,
+                               struct message *message)
+{
+    unsigned version = zc_message_version(datagram->bytes, datagram->size);
+    if (version > ZC_VERSION)
+        count_drop(uplink->context, DROP_NEWER_FORMAT);
+    struct zc_mark mark;
+    uint32_t epoch = 0;
+    if (version != ZC_VERSION || !read_label(uplink->keyring, datagram, &mark, &epoch))
+        return UPLINK_NO_MESSAGE;
+
+    if (!unseal(uplink, datagram, &mark, message)) {
+        if (!deferred_add(uplink->deferred, datagram))
+            alerts_rejected(uplink->alerts, NULL);
+        return UPLINK_DROPPED;
+    }
+
+    /* Relays can check only the size of what the base key labels. */
+    message->type = message->plain[ZC_TYPE_AT];
+    if (is_under_base_key(datagram) && message->type != ZC_HELLO && message->type != ZC_DETACHED) {
+        count_drop(uplink->context, DROP_MALFORMED);
+        return UPLINK_DROPPED;
+    }
+
+    message->datagram = datagram;
+    message->boot = zc_mark_seq(&mark);
+    message->body = message->plain + ZC_BODY_AT;
+    message->size = datagram->size - ZC_MESSAGE_OVERHEAD;
+    contacts_note_message(uplink->contacts, message->sender, message->boot, zc_mark_time(&mark),
+                          datagram->from);
+    contacts_note_epoch(uplink->contacts, message->sender, epoch);
+    return UPLINK_OPENED;
+}

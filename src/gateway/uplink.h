@@ -1,0 +1,46 @@
+/*
+ * Opening management messages from nodes.
+ *
+ * - A message that comes out of here has a good label, and the seal of the node that it names.
+ * - Revoked nodes keep the base key. So under it only hellos and detached watermarks come out.
+ * - A replayed message does come out, and may be answered, since answers are sealed.
+ */
+#ifndef ZIRCON_GATEWAY_UPLINK_H
+#define ZIRCON_GATEWAY_UPLINK_H
+
+#include "core/message.h"
+#include "gateway/alerts.h"
+#include "gateway/contacts.h"
+#include "gateway/deferred.h"
+#include "gateway/keyring.h"
+
+struct uplink {
+    struct gateway_context *context;
+    const struct members *members;
+    struct keyring *keyring;
+    struct contacts *contacts;
+    struct deferred *deferred;
+    struct alerts *alerts;
+};
+
+/* An authentic message from a node. */
+struct message {
+    const struct incoming *datagram;
+    const struct member *sender;
+    uint32_t boot;
+    unsigned type;
+    const uint8_t *body; /* it lies in `plain` */
+    size_t size;
+    uint8_t plain[ZIRCON_MAX_DATAGRAM];
+};
+
+enum uplink_result {
+    UPLINK_NO_MESSAGE, /* it has no valid label, and may be a packet */
+    UPLINK_DROPPED,    /* it was counted, or deferred */
+    UPLINK_OPENED,
+};
+
+enum uplink_result uplink_open(struct uplink *uplink, const struct incoming *datagram,
+                               struct message *message);
+
+#endif

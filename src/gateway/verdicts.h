@@ -1,0 +1,42 @@
+/*
+ * Turning a chained packet's proof, or the lack of one, into a reading or an alert.
+ *
+ * - A packet that is not proven moves no window and no route, and cannot stop the real one.
+ */
+#ifndef ZIRCON_GATEWAY_VERDICTS_H
+#define ZIRCON_GATEWAY_VERDICTS_H
+
+#include "gateway/delivery.h"
+
+struct verdicts {
+    struct gateway_context *context;
+    const struct members *members;
+    struct keyring *keyring;
+    const struct sequences *sequences;
+    const struct routes *routes;
+    struct alerts *alerts;
+    struct delivery *delivery;
+};
+
+/* All that speaks for a packet. `trail` may be NULL. */
+struct packet_evidence verdicts_evidence(const struct verdicts *verdicts,
+                                         const struct packet *packet, const struct trail *trail);
+
+/* Puts the path into an entry for a packet that came at `arrived`. */
+void verdicts_set_path(const struct verdicts *verdicts, struct entry *entry,
+                       const struct path *path, int64_t arrived);
+
+/* Whether the packet's origin, or a relay on its path, is revoked. */
+bool verdicts_touches_revoked(const struct verdicts *verdicts, const struct packet *packet,
+                              const struct path *path);
+
+/* As delivery_drop_copy(). */
+bool verdicts_drop_copy(struct verdicts *verdicts, const struct packet *packet, bool last_chance);
+
+/* The packet is proven. It is delivered, unless delivery.c has a reason against it. */
+void verdicts_accept(struct verdicts *verdicts, const struct packet *packet,
+                     const struct path *path);
+/* It cannot be proven: it is `forged` or `unproven`. It must be in its trail. */
+void verdicts_refuse(struct verdicts *verdicts, const struct packet *packet);
+
+#endif

@@ -1,0 +1,178 @@
+#include "gateway/waiting.h"
+
+#include "gateway/chain.h"
+
+void waiting_start(struct waiting *waiting)
+{
+    TAILQ_INIT(&waiting->fresh);
+}
+
+/* ---- Trying ---- */
+
+static bool drop_copy(const struct packet *packet, bool last_chance)
+{
+    const struct packet_kind *kind = packet->kind;
+    return kind->drop_copy && kind->drop_copy(kind->owner, packet, last_chance);
+}
+
+/* True if the packet is dealt with. Its trail, which may be NULL, stays open. */
+static bool try_packet(struct waiting *waiting, const struct trail *trail,
+                       const struct packet *packet, bool routes_too)
+{
+    if (drop_copy(packet, false))
+        return true;
+    struct packet_evidence evidence = verdicts_evidence(waiting->verdicts, packet, trail);
+    struct path path;
+    if (!chain_follow_records(&evidence, &path) &&
+        !(routes_too && chain_follow_routes(&evidence, &path)))
+        return false;
+    packet->kind->proven(packet->kind->owner, packet, &path);
+    return true;
+}
+
+void waiting_retry(struct waiting *waiting, struct trail *trail)
+{
+    for (struct packet *packet = trail->packets, *next = NULL; packet; packet = next) {
+        next = packet->next;
+        if (try_packet(waiting, trail, packet, false))
+            trail_remove_packet(waiting->trails, packet);
+    }
+    trail_close_if_done(waiting->trails, trail);
+}
+
+static void tell_refusal(const struct packet *packet)
+{
+    if (packet->kind->refused)
+        packet->kind->refused(packet->kind->owner, packet);
+}
+
+/* The packet is gone afterwards, and its trail stays open. */
+static void last_try(struct waiting *waiting, struct packet *packet)
+{
+    if (!try_packet(waiting, packet->trail, packet, true) && !drop_copy(packet, true)) {
+        verdicts_refuse(waiting->verdicts, packet);
+        tell_refusal(packet);
+    }
+    trail_remove_packet(waiting->trails, packet);
+}
+
+void waiting_end(struct waiting *waiting, struct packet *packet)
+{
+    struct trail *trail = packet->trail;
+    last_try(waiting, packet);
+    trail_close_if_done(waiting->trails, trail);
+}
+
+void waiting_make_room(struct waiting *waiting, const struct member *origin)
+{
+    for (struct trail *trail = NULL; (trail = trails_next_to_evict(waiting->trails, origin));) {
+        while (trail->packets)
+            last_try(waiting, trail->packets);
+        alerts_overflow(waiting->alerts, trail->origin);
+        trail_evict(waiting->trails, trail);
+    }
+}
+
+/* ---- Arriving ---- */
+
+static bool is_copy_of(const struct waiting *waiting, const struct packet *earlier,
+                       const struct packet *later)
+{
+    bool same = memcmp(&earlier->mark, &later->mark, ZC_CHECK_AT) == 0 &&
+                zc_mark_hops(&earlier->mark) == zc_mark_hops(&later->mark) &&
+                earlier->holder == later->holder && earlier->ticket == later->ticket &&
+                earlier->size == later->size &&
+                memcmp(earlier->reading, later->reading, later->size) == 0;
+    /* A first attempt that comes again late is a replay, and needs a verdict of its own. */
+    return same && (later->kind->repeated || zc_mark_flags(&later->mark) & ZC_FLAG_ATTEMPT ||
+                    later->arrived - earlier->arrived <= waiting->context->options.copy_ms);
+}
+
+static void hold(struct waiting *waiting, const struct packet *packet)
+{
+    waiting_make_room(waiting, packet->origin);
+    struct trail *trail = trail_open(waiting->trails, packet->origin, zc_mark_seq(&packet->mark));
+
+    /* A neighbour that sends many versions of one reading pushes out its own first. */
+    struct packet *from_same_neighbour = NULL;
+    unsigned count = 0;
+    for (struct packet *other = trail->packets; other; other = other->next, count++) {
+        if (is_copy_of(waiting, other, packet)) {
+            count_drop(waiting->context, DROP_COPY);
+            return;
+        }
+        if (!from_same_neighbour && memcmp(&other->from, &packet->from, sizeof packet->from) == 0)
+            from_same_neighbour = other;
+    }
+    if (count == PACKETS_PER_TRAIL)
+        last_try(waiting, from_same_neighbour ? from_same_neighbour : trail->packets);
+    trail_add_packet(waiting->trails, trail, packet, &waiting->fresh);
+}
+
+static void refuse_unknown_origin(struct waiting *waiting, const struct packet *packet)
+{
+    count_drop(waiting->context, DROP_FORGED);
+    alerts_tally(waiting->alerts,
+                 (struct tally){ALERT_FORGED, NO_NODE, NO_NODE, packet->holder, .count = 1});
+    tell_refusal(packet);
+}
+
+void waiting_add(struct waiting *waiting, const struct incoming *datagram, struct packet *packet)
+{
+    packet->origin = members_find(waiting->members, zc_mark_node(&packet->mark));
+    if (!packet->origin || packet->origin->role == ROLE_GATEWAY) {
+        if (!deferred_add(waiting->deferred, datagram))
+            refuse_unknown_origin(waiting, packet);
+        return;
+    }
+
+    uint32_t seq = zc_mark_seq(&packet->mark);
+    delivery_prefetch(waiting->delivery, packet->origin, seq);
+    struct trail *trail = trail_find(waiting->trails, packet->origin, seq);
+    if (try_packet(waiting, trail, packet, packet->kind->routes_at_once)) {
+        if (trail)
+            trail_close_if_done(waiting->trails, trail);
+        return;
+    }
+    /* With no relay to wait for, it can only be right if its origin was enrolled anew just now. */
+    if (zc_mark_hops(&packet->mark) == 0)
+        waiting->journal->wants_update = true;
+    hold(waiting, packet);
+}
+
+/* ---- Time ---- */
+
+static void end_freshness(struct waiting *waiting, struct packet *packet)
+{
+    struct trail *trail = packet->trail;
+    /* With no relay on its path, no record can speak for it. */
+    if (zc_mark_hops(&packet->mark) == 0)
+        last_try(waiting, packet);
+    else if (try_packet(waiting, trail, packet, true))
+        trail_remove_packet(waiting->trails, packet);
+    else
+        packet_requeue(packet, &packet->kind->overdue);
+    trail_close_if_done(waiting->trails, trail);
+}
+
+static int64_t expire(struct waiting *waiting, struct packet_queue *queue, int64_t wait_ms,
+                      void (*move_on)(struct waiting *, struct packet *))
+{
+    while (!TAILQ_EMPTY(queue)) {
+        struct packet *packet = TAILQ_FIRST(queue);
+        if (waiting->context->now < packet->arrived + wait_ms)
+            return packet->arrived + wait_ms;
+        move_on(waiting, packet);
+    }
+    return NEVER;
+}
+
+int64_t waiting_expire_fresh(struct waiting *waiting, int64_t wait_ms)
+{
+    return expire(waiting, &waiting->fresh, wait_ms, end_freshness);
+}
+
+int64_t waiting_expire_overdue(struct waiting *waiting, struct packet_kind *kind)
+{
+    return expire(waiting, &kind->overdue, kind->patience_ms, waiting_end);
+}
