@@ -39,6 +39,7 @@ struct option_spec {
     size_t offset;   /* into the command's settings */
     double min, max; /* a max of 0 is no limit; seconds for OPTION_SECONDS */
     bool required;
+    char letter; /* optional: a short form, such as -f, which `help` names */
 };
 
 struct command {

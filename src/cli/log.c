@@ -8,13 +8,16 @@
 
 enum {
     FLUSH_SIZE = 64 * 1024,
-    FOLLOW_MS = 100
+    FOLLOW_MS = 100,
+    FIRST_TAIL_SPAN = 1024, /* entries */
 };
+
+#define WHOLE_LOG UINT64_MAX
 
 struct log_arguments {
     const char *origin, *via, *since, *until, *db;
     struct text_list kinds;
-    uint64_t from;
+    uint64_t from, tail;
     bool follow, json, csv;
 };
 
@@ -32,8 +35,10 @@ static const struct option_spec options[] = {
      OPTION_LIST, offsetof(struct log_arguments, kinds)},
     {"from", "ID", "start at the event with this id", OPTION_COUNT,
      offsetof(struct log_arguments, from)},
-    {"follow", NULL, "keep printing events as they are stored", OPTION_FLAG,
-     offsetof(struct log_arguments, follow)},
+    {"tail", "N", "only the last N events that the other options select; also -n", OPTION_COUNT,
+     offsetof(struct log_arguments, tail), .letter = 'n'},
+    {"follow", NULL, "keep printing events as they are stored; also -f", OPTION_FLAG,
+     offsetof(struct log_arguments, follow), .letter = 'f'},
     {JSON_OPTION(struct log_arguments)},
     {"csv", NULL, "write CSV that is safe to open in a spreadsheet", OPTION_FLAG,
      offsetof(struct log_arguments, csv)},
@@ -95,6 +100,7 @@ struct log_output {
     struct job job;
     struct event_writer writer;
     struct progress progress;
+    uint64_t skip; /* events to pass over before the first is printed */
     bool on_terminal, failed;
 };
 
@@ -109,6 +115,10 @@ static bool flush(struct log_output *printer)
 static bool print_event(void *context, const struct entry *entry)
 {
     struct log_output *printer = context;
+    if (printer->skip) {
+        printer->skip--;
+        return true;
+    }
     event_write(&printer->writer, entry, &printer->job.out);
     return (printer->job.out.size < FLUSH_SIZE && !printer->on_terminal) || flush(printer);
 }
@@ -131,6 +141,33 @@ static bool print_until(struct log_output *printer, struct ledger_query *query, 
     progress_clear(&printer->progress);
     query->first = end;
     return ok && flush(printer);
+}
+
+static bool count_event(void *context, const struct entry *entry)
+{
+    (void)entry;
+    ++*(uint64_t *)context;
+    return true;
+}
+
+/* Moves the query on to its last `wanted` events. It searches back in spans that double. */
+static bool seek_tail(struct log_output *printer, struct ledger_query *query, uint64_t end,
+                      uint64_t wanted)
+{
+    struct ledger_query span = *query;
+    span.progress = NULL;
+    span.first = end;
+    uint64_t found = 0;
+    for (uint64_t size = FIRST_TAIL_SPAN; found < wanted && span.first > query->first; size *= 2) {
+        span.end = span.first;
+        span.first = span.end - query->first > size ? span.end - size : query->first;
+        if (!ledger_select(printer->job.ledger, &span, count_event, &found, &printer->job.error))
+            return false;
+    }
+    if (span.first > query->first)
+        query->first = span.first;
+    printer->skip = found > wanted ? found - wanted : 0;
+    return true;
 }
 
 static volatile sig_atomic_t stopping;
@@ -173,6 +210,9 @@ static int run(const void *given, const struct text_list *operands)
         !make_query(job, settings, &query) || !ledger_head(job->ledger, &head, &job->error))
         return job_end(job, false);
 
+    if (settings->tail != WHOLE_LOG && !seek_tail(&printer, &query, head.size, settings->tail))
+        return job_end(job, false);
+
     printer.writer.format =
         settings->csv ? EVENT_CSV : event_format_for(STDOUT_FILENO, settings->json);
     if (settings->csv)
@@ -191,8 +231,9 @@ const struct command log_command = {
                    "UTC unless they name a zone; an age such as 7d counts back from now.",
     .example = "zircon log net --kind reading --via r2 --since 7d\n"
                "zircon log net --origin s1 --csv > s1.csv\n"
-               "zircon log net --kind alert --since now --follow",
+               "zircon log net --kind alert --tail 10 -f",
     .options = options,
     .settings_size = sizeof(struct log_arguments),
+    .defaults = &(const struct log_arguments){.tail = WHOLE_LOG},
     .run = run,
 };

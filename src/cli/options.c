@@ -80,25 +80,9 @@ static bool refuse_unknown(const struct option_parser *parser, const char *word,
                       parser->command->name);
 }
 
-static bool take_word(struct option_parser *parser, int code, const char *word, struct error *error)
+static bool store_word(struct option_parser *parser, size_t index, int code, struct error *error)
 {
-    if (code == 1) {
-        text_list_add(&parser->invocation->operands, optarg);
-        return true;
-    }
-    if (strcmp(word, "-h") == 0) {
-        parser->invocation->frame.help = true;
-        return true;
-    }
-    int known = code >= FIRST_OPTION ? code : optopt;
-    if (known < FIRST_OPTION)
-        return refuse_unknown(parser, word, error);
-
-    /* An abbreviation would stop working as soon as a later release added a similar option. */
-    size_t index = (size_t)known - FIRST_OPTION;
     const struct option_spec *spec = option_at(parser, index);
-    if (strcspn(word + 2, "=") != strlen(spec->name))
-        return refuse_unknown(parser, word, error);
     if (code == ':')
         return fail_input(error, "--%s needs a value: %s", spec->name, spec->value);
 
@@ -109,12 +93,43 @@ static bool take_word(struct option_parser *parser, int code, const char *word, 
            fail_input(error, "--%s %s", spec->name, error->text);
 }
 
+static bool take_word(struct option_parser *parser, int code, const char *word, struct error *error)
+{
+    if (code == 1) {
+        text_list_add(&parser->invocation->operands, optarg);
+        return true;
+    }
+    if (strcmp(word, "-h") == 0) {
+        parser->invocation->frame.help = true;
+        return true;
+    }
+    bool by_letter = word[1] != '-';
+    int letter = code == ':' ? optopt : code;
+    for (size_t i = 0; by_letter && i < parser->own_count; i++)
+        if (option_at(parser, i)->letter == letter)
+            return store_word(parser, i, code, error);
+    int known = code >= FIRST_OPTION ? code : optopt;
+    if (known < FIRST_OPTION)
+        return refuse_unknown(parser, word, error);
+
+    /* An abbreviation would stop working as soon as a later release added a similar option. */
+    size_t index = (size_t)known - FIRST_OPTION;
+    const struct option_spec *spec = option_at(parser, index);
+    if (strcspn(word + 2, "=") != strlen(spec->name))
+        return refuse_unknown(parser, word, error);
+    return store_word(parser, index, code, error);
+}
+
 static bool read_command_line(struct option_parser *parser, int argc, char **argv,
                               struct error *error)
 {
     struct option *table = allocate(parser->count + 1, sizeof *table);
+    struct buffer letters = {0};
+    buffer_printf(&letters, "-:");
     for (size_t i = 0; i < parser->count; i++) {
         const struct option_spec *spec = option_at(parser, i);
+        if (spec->letter)
+            buffer_printf(&letters, "%c%s", spec->letter, spec->kind == OPTION_FLAG ? "" : ":");
         int argument = spec->kind == OPTION_FLAG ? optional_argument : required_argument;
         table[i] = (struct option){spec->name, argument, NULL, FIRST_OPTION + (int)i};
     }
@@ -122,13 +137,14 @@ static bool read_command_line(struct option_parser *parser, int argc, char **arg
     bool ok = true;
     optind = 0; /* starts getopt afresh */
     for (int at = 1; ok; at = optind) {
-        int code = getopt_long(argc, argv, "-:", table, NULL);
+        int code = getopt_long(argc, argv, (char *)letters.bytes, table, NULL);
         if (code == -1)
             break;
         ok = take_word(parser, code, argv[at], error);
     }
     while (ok && optind < argc)
         text_list_add(&parser->invocation->operands, argv[optind++]);
+    buffer_free(&letters);
     free(table);
     return ok;
 }

@@ -1,9 +1,9 @@
 """`log` and `trace`."""
 
 import base64
+import contextlib
 import csv
 import io
-import os
 import pty
 import subprocess
 
@@ -16,12 +16,14 @@ from links import on_data
 def on_terminal(net, *args):
     """What a command shows on a terminal; it must fit the terminal's buffer."""
     master, slave = pty.openpty()
-    try:
-        net.run(*args, stdout=slave)
-        return os.read(master, 65536).decode().replace("\r\n", "\n")
-    finally:
-        os.close(master)
-        os.close(slave)
+    with open(master, "rb", buffering=0) as screen:
+        with open(slave, "wb") as terminal:
+            net.run(*args, stdout=terminal)
+        shown = b""
+        with contextlib.suppress(OSError):  # that is how a terminal ends
+            while more := screen.read(65536):
+                shown += more
+    return shown.decode().replace("\r\n", "\n")
 
 
 def data_of(events):
@@ -137,3 +139,23 @@ def test_trace_says_where_a_reading_was_lost(net, gateway, link):
     assert "between r3 and r2" in on_terminal(net, "trace", "s3", lost["seq"])
     assert net.log("--kind", "lost", "--via", "r3") == [lost]
     assert f"--id {lost['id']}" in net.run("prove", "s3", lost["seq"], status=1).stderr
+
+
+def test_tail_gives_the_last_events_that_the_filters_select(net, gateway):
+    net.send("s2", gateway, [str(number) for number in range(5000)], "--confirm")
+    for filters in ((), ("--origin", "s1"), ("--kind", "reading", "--via", "r2"), ("--from", 5003),
+                    ("--from", 9999)):
+        whole = net.log(*filters)
+        for count in (1, 2, 1500, 9999):
+            assert net.log(*filters, "--tail", count) == whole[-count:]
+    assert net.log("-n", 0) == []
+    assert "--tail needs a value" in net.run("log", "-n", status=2).stderr
+    assert "unknown option '-x'" in net.run("log", "-x", status=2).stderr
+
+
+@pytest.mark.parametrize("args", [("-f", "--tail", 1), ("-fn1",), ("-n", 1, "-f")])
+def test_tail_and_follow_leave_no_gap(net, gateway, args):
+    follower = net.start("log", net.dir, "--kind", "reading", *args)
+    follower.wait_readings()
+    net.send("s1", gateway, ["d"], "--confirm")
+    assert data_of(follower.wait_readings(2)) == ["c", "d"]
