@@ -6,6 +6,7 @@
 #include "core/identity.h"
 #include "directory/form.h"
 #include "directory/name.h"
+#include "directory/own_files.h"
 #include "text/number.h"
 
 #include <fcntl.h>
@@ -137,6 +138,14 @@ static bool lock_key(struct keyfile *keyfile, const char *path, struct error *er
     keyfile->lock = open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
     if (keyfile->lock < 0)
         return fail_input(error, "cannot open %s: %s", path, strerror(errno));
+    const struct own_file *file = own_file_identify(keyfile->lock);
+    if (file && !file->is_node_key) {
+        close(keyfile->lock);
+        return fail_input(error,
+                          "%s is not a zircon key file, but %s; give a node's key, which "
+                          "`zircon enroll DIR NAME` writes to DIR/nodes/NAME.key",
+                          path, file->what);
+    }
     /* The real path, so that a link to the key cannot have a counter of its own. */
     keyfile->path = realpath(path, NULL);
     if (!keyfile->path) {

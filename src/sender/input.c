@@ -1,5 +1,6 @@
 #include "sender/input.h"
 
+#include "directory/own_files.h"
 #include "link/endpoint.h"
 #include "sender/port.h"
 #include "text/lines.h"
@@ -265,6 +266,9 @@ static bool open_file(struct sender_input *input, const struct input_settings *s
     if (S_ISDIR(file.st_mode))
         return fail_input(error, "%s is a directory; name a file of readings", input->name);
     if (S_ISREG(file.st_mode)) {
+        const struct own_file *own = own_file_identify(input->fd);
+        if (own && own->is_secret)
+            return fail_input(error, "%s is %s; name a file of readings", input->name, own->what);
         input->file_size = file.st_size;
         input->file_start = lseek(input->fd, 0, SEEK_CUR);
         input->status.path = input->path = realpath(standard ? "/dev/stdin" : input->name, NULL);

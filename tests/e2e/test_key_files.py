@@ -87,3 +87,20 @@ def test_what_is_no_key_file_is_named(net, send):
     assert "No such file" in send(net.dir / "s1.key", status=2)
     assert "not a zircon key file" in send(net.dir, status=2)
     assert "not a zircon key file" in send(net.dir / "secret.key", status=2)
+
+
+def test_a_file_that_is_given_in_place_of_a_key_is_named(net, listener):
+    net.enroll("s1", "--header", "--blob")
+    net.send("s1", listener, [])
+    for name, what in (("secret.key", "master secret"), ("network.ini", "settings"),
+                       ("ledger.db", "database"), ("nodes", "directory"),
+                       ("nodes/s1.state", "counter"), ("nodes/s1.h", "firmware"),
+                       ("nodes/s1.bin", "firmware")):
+        said = run("send", net.dir / name, "--to", listener.address, status=2).stderr
+        assert what in said and "DIR/nodes/NAME.key" in said
+
+
+def test_a_secret_is_not_sent_as_readings(net, listener):
+    for path, what in ((net.dir / "secret.key", "master secret"), (net.key("s2"), "node's key")):
+        assert what in net.send("s1", listener, b"", path, status=2).stderr
+    assert not listener.data()
