@@ -2,6 +2,7 @@
 #include "cli/ledger_command.h"
 #include "cli/value.h"
 #include "core/wire.h"
+#include "directory/name_list.h"
 
 #include <arpa/inet.h>
 #include <limits.h>
@@ -14,7 +15,7 @@
 struct enroll_arguments {
     unsigned role, on_demand;
     uint64_t count;
-    const char *address, *every, *db;
+    const char *from, *address, *every, *db;
     bool one_way, replace, header, blob, encrypt, no_encrypt;
 };
 
@@ -23,6 +24,10 @@ static const struct option_spec options[] = {
      offsetof(struct enroll_arguments, role)},
     {"count", "N", "enrol NAME1 to NAMEN, for one NAME", OPTION_COUNT,
      offsetof(struct enroll_arguments, count), 1, ZC_MAX_NODE},
+    {"from", "FILE",
+     "also enrol the names in FILE, or - for standard input: one on each line, or the \"name\" "
+     "column of a table",
+     OPTION_TEXT, offsetof(struct enroll_arguments, from)},
     {"one-way", NULL, "for sources that cannot receive, and so never learn a new network key",
      OPTION_FLAG, offsetof(struct enroll_arguments, one_way)},
     {"records", "always|on-demand", "when relays send their records (default: as set at `init`)",
@@ -93,16 +98,40 @@ static bool parse_settings(const struct enroll_arguments *arguments, struct enro
     return true;
 }
 
-/* STEM1 to STEM`count`. The names lie in `text`. */
-static const char **numbered_names(const char *stem, size_t count, struct buffer *text)
+/* The names to enrol, as an array, and the texts that it points into. */
+struct gathered_names {
+    struct buffer array, numbered;
+    struct sheet file;
+};
+
+/* STEM1 to STEM`count`. */
+static void add_numbered(struct gathered_names *names, const char *stem, size_t count)
 {
     for (size_t i = 1; i <= count; i++)
-        buffer_printf(text, "%.*s%zu%c", NAME_MAX_SIZE, stem, i, '\0');
-    const char **names = allocate(count, sizeof *names);
-    names[0] = (const char *)text->bytes;
-    for (size_t i = 1; i < count; i++)
-        names[i] = strchr(names[i - 1], '\0') + 1;
-    return names;
+        buffer_printf(&names->numbered, "%.*s%zu%c", NAME_MAX_SIZE, stem, i, '\0');
+    const char *name = (const char *)names->numbered.bytes;
+    for (size_t i = 0; i < count; i++, name = strchr(name, '\0') + 1)
+        buffer_add(&names->array, &name, sizeof name);
+}
+
+static bool gather_names(const struct enroll_arguments *settings, struct gathered_names *names,
+                         struct enrolment *enrolment, struct error *error)
+{
+    if (!enrolment->count && !settings->from)
+        return fail_input(error,
+                          "enroll needs DIR NAME..., or --from FILE; see `zircon enroll --help`");
+    if (settings->count && enrolment->count != 1)
+        return fail_input(error, "--count takes one NAME, which it numbers");
+    if (settings->count)
+        add_numbered(names, enrolment->names[0], (size_t)settings->count);
+    else if (enrolment->count)
+        buffer_add(&names->array, enrolment->names, enrolment->count * sizeof *enrolment->names);
+    if (settings->from && !name_list_read(settings->from, role_name(enrolment->role), &names->file,
+                                          &names->array, error))
+        return false;
+    enrolment->names = (void *)names->array.bytes;
+    enrolment->count = names->array.size / sizeof *enrolment->names;
+    return true;
 }
 
 static void announce(const struct enrolment *enrolment, size_t changed, const char *directory)
@@ -142,27 +171,20 @@ static int run(const void *given, const struct text_list *operands)
     };
     struct error error;
     struct network network;
-    if (settings->count && enrolment.count > 1) {
-        say("--count takes one NAME, which it numbers");
-        return EXIT_USAGE;
-    }
     if (!parse_address(settings->address, &enrolment.address, &error) ||
         !parse_settings(settings, &enrolment, &error) ||
         !network_open(&network, operands->items[0], settings->db, NETWORK_SECRETS, &error))
         return report(&error);
 
-    struct buffer text = {0};
-    const char **numbered = NULL;
-    if (settings->count) {
-        enrolment.count = (size_t)settings->count;
-        enrolment.names = numbered = numbered_names(operands->items[1], enrolment.count, &text);
-    }
+    struct gathered_names names = {0};
     size_t changed = 0;
-    bool ok = network_enroll(&network, &enrolment, &changed, &error);
+    bool ok = gather_names(settings, &names, &enrolment, &error) &&
+              network_enroll(&network, &enrolment, &changed, &error);
     if (ok)
         announce(&enrolment, changed, network.directory);
-    free(numbered);
-    buffer_free(&text);
+    buffer_free(&names.array);
+    buffer_free(&names.numbered);
+    sheet_free(&names.file);
     network_close(&network);
     return ok ? EXIT_DONE : report(&error);
 }
@@ -170,7 +192,7 @@ static int run(const void *given, const struct text_list *operands)
 const struct command enroll_command = {
     .name = "enroll",
     .operands = "DIR NAME...",
-    .min_operands = 2,
+    .min_operands = 1,
     .max_operands = SIZE_MAX,
     .summary = "add nodes to a network, and write their key files",
     .description =
@@ -180,6 +202,7 @@ const struct command enroll_command = {
     .example = "zircon enroll net s1 s2\n"
                "zircon enroll net r1 --role relay\n"
                "zircon enroll net meter --count 10000\n"
+               "zircon enroll net --from sensors.csv\n"
                "zircon enroll net s1 --every 15m\n"
                "zircon enroll net s1 --replace",
     .options = options,
