@@ -10,7 +10,7 @@
 struct sim_arguments {
     struct sim_options sim;
     struct text_list faults, columns;
-    bool json;
+    bool json, explain;
     const char *report;
 };
 
@@ -76,6 +76,8 @@ static const struct option_spec options[] = {
 
     {"json", NULL, "print the results as one JSON object", OPTION_FLAG,
      offsetof(struct sim_arguments, json)},
+    {"explain", NULL, "say each wrong verdict, beside what really happened", OPTION_FLAG,
+     offsetof(struct sim_arguments, explain)},
     {"report", "FILE.html", "also write a page with the map, routes, faults and energy",
      OPTION_TEXT, offsetof(struct sim_arguments, report)},
     {NULL},
@@ -143,6 +145,8 @@ static int run(const void *given, const struct text_list *operands)
     bool ok = open_report(settings, &page, &error);
     if (ok) {
         sim_run(sim);
+        if (settings->explain)
+            sim_explain(sim);
         ok = write_out(sim, settings->json ? sim_json : sim_summary, stdout, "the results",
                        &error) &&
              (!page || write_out(sim, sim_report, page, settings->report, &error));

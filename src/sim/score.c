@@ -26,6 +26,7 @@ void score_start(struct score *score, const struct plan *plan, struct truth *tru
 void score_free(struct score *score)
 {
     buffer_free(&score->told);
+    buffer_free(&score->mistakes);
     free(score->packet_delivered);
     free(score->nodes);
     free(score->faults);
@@ -52,7 +53,48 @@ static struct incident *latest_incident(const struct score *score, uint32_t pack
     return packet == NONE ? NULL : incident_or_null(score, score->truth->packets[packet].incidents);
 }
 
+static void note_wrong_alert(struct score *score, enum mistake_kind kind,
+                             const struct told_alert *alert, uint32_t count, uint32_t packet,
+                             const struct incident *incident)
+{
+    struct mistake mistake = {kind, *alert, count, packet, NONE, NONE};
+    if (incident)
+        mistake.incident = (uint32_t)(incident - incident_at(score->truth, 0));
+    buffer_add(&score->mistakes, &mistake, sizeof mistake);
+}
+
+static void note_false_alarms(struct score *score, const struct told_alert *alert, uint32_t count)
+{
+    score->false_alarms += count;
+    if (count)
+        note_wrong_alert(score, FALSE_ALARM, alert, count,
+                         truth_find(score->truth, alert->origin, alert->seq), NULL);
+}
+
+static void note_misplaced(struct score *score, const struct told_alert *alert, uint32_t packet,
+                           const struct incident *incident)
+{
+    score_of(score, incident)->misplaced = true;
+    note_wrong_alert(score, MISPLACED, alert, 1, packet, incident);
+}
+
 /* ---- Readings ---- */
+
+static void note_wrong_reading(struct score *score, enum mistake_kind kind,
+                               const struct entry *entry, int64_t now)
+{
+    uint32_t nodes[MAX_ROUTE] = {entry->origin.id};
+    for (unsigned i = 0; i < entry->hops; i++)
+        nodes[1 + i] = entry->path[i].relay.id;
+    struct mistake mistake = {
+        .kind = kind,
+        .alert = {.origin = entry->origin.id, .seq = entry->seq, .time = now},
+        .packet = truth_find(score->truth, entry->origin.id, entry->seq),
+        .incident = NONE,
+        .path = intern_add(&score->truth->routes, nodes, (entry->hops + 2U) * sizeof *nodes),
+    };
+    buffer_add(&score->mistakes, &mistake, sizeof mistake);
+}
 
 static bool is_genuine(const struct score *score, uint32_t packet, const struct entry *entry)
 {
@@ -89,6 +131,7 @@ static void score_reading(struct score *score, const struct entry *entry, int64_
     uint32_t packet = truth_find(score->truth, entry->origin.id, entry->seq);
     if (!is_genuine(score, packet, entry)) {
         score->false_accepts++;
+        note_wrong_reading(score, FALSE_ACCEPT, entry, now);
         note_success(score, packet);
         return;
     }
@@ -101,6 +144,7 @@ static void score_reading(struct score *score, const struct entry *entry, int64_
     int by_copy = relays_omitted(score, fate->arrived[1], entry);
     if (omitted != 0 && by_copy != 0) {
         score->wrong_paths++;
+        note_wrong_reading(score, WRONG_PATH, entry, now);
         score->short_paths += omitted > 0 || by_copy > 0;
         note_success(score, packet);
     }
@@ -117,6 +161,7 @@ static void keep_alert(struct score *score, const struct entry *entry, int64_t n
         .count = entry->count ? entry->count : 1,
         .origin = entry->origin.name_size ? entry->origin.id : 0,
         .seq = entry->flags & ENTRY_HAS_SEQ ? entry->seq : 0,
+        .time = now,
     };
     if (alert.kind == ALERT_SILENT) {
         alert.after = alert.origin;
@@ -125,7 +170,7 @@ static void keep_alert(struct score *score, const struct entry *entry, int64_t n
         if (now > score->plan->scenario.duration_ms && !truth_is_dead(score->truth, alert.origin))
             return;
         if (node->delivered && now - node->delivered_at < score->plan->options.interval_ms)
-            score->false_alarms++;
+            note_false_alarms(score, &alert, 1);
     }
     score->alerts[alert.kind] += alert.count;
     buffer_add(&score->told, &alert, sizeof alert);
@@ -191,7 +236,7 @@ static bool explains(const struct score *score, const struct incident *incident,
 }
 
 /* Whether anything that happened to the packet accounts for the alert. */
-static bool score_packet(const struct score *score, uint32_t packet, const struct told_alert *alert)
+static bool score_packet(struct score *score, uint32_t packet, const struct told_alert *alert)
 {
     struct incident *cause = NULL;
     unsigned best = 0;
@@ -210,7 +255,8 @@ static bool score_packet(const struct score *score, uint32_t packet, const struc
     if (!cause || (!contained && alert->kind == ALERT_REJECTED))
         return false;
     score_of(score, cause)->counted |= alert->kind != ALERT_LOST;
-    score_of(score, cause)->misplaced |= !contained;
+    if (!contained)
+        note_misplaced(score, alert, packet, cause);
     return true;
 }
 
@@ -236,8 +282,8 @@ static uint32_t score_listed(struct score *score, const struct told_alert *alert
         *first = at->next_refused;
         if (score_of(score, at)->counted || (at->succeeded && !at->extra))
             continue;
-        score_of(score, at)->misplaced |=
-            !place(score, at, alert, at->route) && !place_on_named_route(score, at, alert);
+        if (!place(score, at, alert, at->route) && !place_on_named_route(score, at, alert))
+            note_misplaced(score, alert, truth_find(score->truth, alert->origin, alert->seq), at);
         rest--;
     }
     return rest;
@@ -253,7 +299,7 @@ static uint32_t score_sum(struct score *score, const struct told_alert *alert, u
 }
 
 /* Judges the alert by the packets that it names. Returns how many of its count remain. */
-static uint32_t score_named(const struct score *score, const struct told_alert *alert)
+static uint32_t score_named(struct score *score, const struct told_alert *alert)
 {
     if (alert->kind == ALERT_SILENT || alert->kind == ALERT_OVERFLOW)
         return 0;
@@ -292,7 +338,7 @@ static void score_alerts(struct score *score)
     for (size_t i = 0; i < count; i++) {
         uint32_t explained = alerts[i].kind == ALERT_REPLAY ? zc_min(rest[i], unreported) : 0;
         unreported -= explained;
-        score->false_alarms += rest[i] - explained;
+        note_false_alarms(score, &alerts[i], rest[i] - explained);
     }
     free(rest);
 }

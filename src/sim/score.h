@@ -16,6 +16,24 @@ struct told_alert {
     uint32_t after, before;
     uint32_t count;
     uint32_t origin, seq; /* 0 if it named none */
+    int64_t time;
+};
+
+enum mistake_kind {
+    FALSE_ACCEPT,
+    WRONG_PATH,
+    FALSE_ALARM,
+    MISPLACED,
+};
+
+/* One wrong verdict. For a reading, only the alert's origin, number and time are set. */
+struct mistake {
+    enum mistake_kind kind;
+    struct told_alert alert;
+    uint32_t count;    /* of the alert's datagrams that it is wrong about */
+    uint32_t packet;   /* that it named, or NONE */
+    uint32_t incident; /* that it misplaced, or NONE */
+    uint32_t path;     /* that a reading was said to have come by, among the truth's routes */
 };
 
 /* How the gateway did against one fault. Each figure counts incidents. */
@@ -42,6 +60,7 @@ struct score {
     uint64_t short_paths; /* wrong only in that they leave relays out */
     uint64_t alerts[ALERT_KINDS];
     struct buffer told;         /* struct told_alert, in order */
+    struct buffer mistakes;     /* struct mistake */
     bool *packet_delivered;     /* one for each packet */
     struct node_score *nodes;   /* one for each node */
     struct fault_score *faults; /* one for each fault and mishap; filled in by score_finish() */

@@ -2,6 +2,7 @@
 #include "sim/sim.h"
 
 #include "base/progress.h"
+#include "sim/explain.h"
 #include "sim/json.h"
 #include "sim/report.h"
 #include "sim/sink.h"
@@ -163,6 +164,12 @@ static struct results results_of(const struct sim *sim)
     return (struct results){&sim->plan,      sim->forwarding.uplinks,
                             sim->motes.each, &sim->radio,
                             &sim->truth,     &sim->score};
+}
+
+void sim_explain(const struct sim *sim)
+{
+    struct results results = results_of(sim);
+    explain_mistakes(&results);
 }
 
 void sim_summary(const struct sim *sim, struct buffer *out)

@@ -48,6 +48,9 @@ struct sim *sim_new(const struct sim_options *options, struct error *error);
 void sim_run(struct sim *sim);
 void sim_free(struct sim *sim);
 
+/* After the run, says each wrong verdict on standard error. */
+void sim_explain(const struct sim *sim);
+
 /* After the run, each adds its text to `out`. */
 void sim_summary(const struct sim *sim, struct buffer *out);
 void sim_json(const struct sim *sim, struct buffer *out);
