@@ -358,6 +358,8 @@ void mote_receive(struct mote *mote, struct flight *flight)
     enum zircon_status status =
         node_receive(mote->node, datagram, flight->size, &from, (uint32_t)*motes->now);
     motes->passing = NULL;
+    if (status == ZIRCON_REJECTED)
+        truth_rejection(motes->truth, flight);
 
     if (packet && (status != ZIRCON_OK || !waits_for_ledger(motes->plan)))
         refuse_if_held(mote, flight);

@@ -225,13 +225,17 @@ static bool place(const struct score *score, struct incident *incident,
 }
 
 static bool explains(const struct score *score, const struct incident *incident,
-                     enum alert_kind kind)
+                     const struct told_alert *alert)
 {
+    enum alert_kind kind = alert->kind;
     enum fault_kind fault = kind_of(score, incident);
     if (fault == MISHAP_GATEWAY)
         return false;
     if (kind == ALERT_LOST)
         return !incident->extra;
+    /* Once a datagram has failed a node's check, only that node can tell of it. */
+    if (incident->rejected_by != NONE)
+        return kind == ALERT_REJECTED && alert->before == incident->rejected_by;
     return !fault_is_mishap(fault) || (kind == ALERT_UNPROVEN && fault == MISHAP_BATTERY);
 }
 
@@ -242,7 +246,7 @@ static bool score_packet(struct score *score, uint32_t packet, const struct told
     unsigned best = 0;
     for (struct incident *at = latest_incident(score, packet); at;
          at = incident_or_null(score, at->earlier)) {
-        if (!explains(score, at, alert->kind))
+        if (!explains(score, at, alert))
             continue;
         unsigned fit = 2U * place(score, at, alert, at->route) + !score_of(score, at)->counted;
         if (fit >= best) {
@@ -280,7 +284,8 @@ static uint32_t score_listed(struct score *score, const struct told_alert *alert
     while (*first != NONE && rest) {
         struct incident *at = incident_at(score->truth, *first);
         *first = at->next_refused;
-        if (score_of(score, at)->counted || (at->succeeded && !at->extra))
+        bool believed = at->succeeded && !at->extra && at->rejected_by == NONE;
+        if (score_of(score, at)->counted || believed)
             continue;
         if (!place(score, at, alert, at->route) && !place_on_named_route(score, at, alert))
             note_misplaced(score, alert, truth_find(score->truth, alert->origin, alert->seq), at);
@@ -292,6 +297,9 @@ static uint32_t score_listed(struct score *score, const struct told_alert *alert
 /* `rest` is how many of the alert's datagrams it does not name. */
 static uint32_t score_sum(struct score *score, const struct told_alert *alert, uint32_t rest)
 {
+    /* In the chained profile each of these is about the one packet that it names. */
+    if (!score->plan->paper && (alert->kind == ALERT_FORGED || alert->kind == ALERT_UNPROVEN))
+        return rest;
     if (alert->kind != ALERT_REPLAY)
         return score_listed(score, alert, alert->before, DAMAGED_HERE, rest);
     rest = score_listed(score, alert, alert->before, REPLAYED_HERE, rest);

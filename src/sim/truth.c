@@ -83,6 +83,7 @@ uint32_t truth_incident(struct truth *truth, struct flight *flight, uint32_t fau
         .to = here[on_link],
         .earlier = NONE,
         .next_refused = NONE,
+        .rejected_by = NONE,
         .extra = flight->extra,
     };
     flight->incident = truth_incident_count(truth);
@@ -141,10 +142,22 @@ void truth_refusal(struct truth *truth, struct flight *flight)
     flight_free(flight);
 }
 
-void truth_arrival(struct truth *truth, const struct flight *flight)
+void truth_rejection(struct truth *truth, const struct flight *flight)
 {
     if (flight->incident != NONE)
+        incident_at(truth, flight->incident)->rejected_by = flight->to;
+}
+
+void truth_arrival(struct truth *truth, const struct flight *flight)
+{
+    if (flight->incident != NONE) {
+        /* In the chained profile, all that an outsider makes or changes fails the next check. */
+        enum fault_kind kind =
+            truth->plan->faults[incident_at(truth, flight->incident)->fault].kind;
+        if (!truth->plan->paper && fault_is_outside(kind) && kind != FAULT_REPLAY)
+            truth_rejection(truth, flight);
         list_refusal(truth, SINK, flight);
+    }
     if (flight->packet != NONE)
         truth->packets[flight->packet].arrived[flight->extra] = truth_route(truth, flight, true);
 }

@@ -20,6 +20,7 @@ struct incident {
     uint32_t fault, route, from, to;
     uint32_t earlier;      /* the one before it on the same packet */
     uint32_t next_refused; /* the one after it in a list of refusals */
+    uint32_t rejected_by;  /* the node whose check the datagram then failed, or NONE */
     bool extra;            /* it befell a copy or an invention, and not the real packet */
     bool succeeded;        /* an attack was believed */
 };
@@ -80,6 +81,9 @@ void truth_aside(struct truth *truth, const struct flight *flight, uint32_t faul
 /* These two take the flight, which goes no further. */
 void truth_loss(struct truth *truth, struct flight *flight, uint32_t fault, bool on_link);
 void truth_refusal(struct truth *truth, struct flight *flight);
+
+/* The flight has failed the check of the node that it was sent to. */
+void truth_rejection(struct truth *truth, const struct flight *flight);
 
 /* The flight has reached the gateway. */
 void truth_arrival(struct truth *truth, const struct flight *flight);

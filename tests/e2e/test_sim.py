@@ -224,6 +224,23 @@ def test_every_attack_at_once_forges_no_reading_and_adds_no_relay(verify):
     assert result["false_accepts"] == 0 and result["wrong_paths"] == result["short_paths"]
 
 
+def test_each_wrong_verdict_is_explained(line):
+    result = run("sim", *line, "--fault", "bypass,node=c", "--json", "--explain")
+    said = [text for text in result.stderr.splitlines() if "wrong path" in text]
+    assert len(said) == json.loads(result.stdout)["wrong_paths"] > 0
+    assert re.search(r"from a #\d+ by a>b>d>e>g; .* bypass at c .* arrived by a>b>c>d>e>g",
+                     result.stderr)
+
+
+@pytest.mark.parametrize("seed", [3, 5])
+def test_every_attack_at_once_raises_no_false_alarm(seed):
+    kinds = ("replay inject insert delete modify rehash drop provenance ledger label alter pose "
+             "discard invent snoop bypass").split()
+    result = sim("--nodes", 40, "--range", 20, "--packets", 800, "--seed", seed,
+                 *(f"--fault={kind},node=all,rate=0.03" for kind in kinds))
+    assert result["alerts"]["rejected"] > 300 and result["false_alarms"] == 0
+
+
 @pytest.mark.parametrize("fault, message", [
     ("modfy", "the nearest is modify"), ("drop,node=z", "no node z"), ("drop,rate=2", "0 to 1"),
     ("drop,link=a:e", "no readings can cross a:e"), ("alter,link=a:b", "use node=ID"),

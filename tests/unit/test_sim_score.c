@@ -153,6 +153,29 @@ static void a_stretch_that_holds_the_fault_is_measured(void **state)
     assert_int_equal(sim->score.false_alarms, 0);
 }
 
+static void damage(struct scoring *sim)
+{
+    struct flight flight = {.to = 3, .visited = 2, .path = {SOURCE, 2}};
+    truth_incident(&sim->truth, &flight, 0, true);
+    truth_rejection(&sim->truth, &flight);
+}
+
+static void a_packet_that_failed_a_check_explains_no_forgery(void **state)
+{
+    struct scoring *sim = *state;
+    damage(sim);
+    blame(sim, ALERT_FORGED, 2, 3);
+    assert_int_equal(sim->score.false_alarms, 1);
+}
+
+static void a_packet_that_failed_a_check_explains_no_rejection_further_on(void **state)
+{
+    struct scoring *sim = *state;
+    damage(sim);
+    blame(sim, ALERT_REJECTED, SOURCE, SINK);
+    assert_int_equal(sim->score.false_alarms, 1);
+}
+
 #define TEST(name) cmocka_unit_test_setup_teardown(name, start, stop)
 
 int main(void)
@@ -161,6 +184,8 @@ int main(void)
         TEST(changed_unsent_and_repeated_readings_are_false_accepts),
         TEST(any_other_path_is_wrong),
         TEST(an_alert_about_an_unharmed_packet_is_false),
+        TEST(a_packet_that_failed_a_check_explains_no_forgery),
+        TEST(a_packet_that_failed_a_check_explains_no_rejection_further_on),
         TEST(a_stretch_that_misses_the_fault_is_misplaced),
         TEST(a_stretch_that_holds_the_fault_is_measured),
     };
