@@ -31,12 +31,12 @@ BOARDS = [
 ]
 ROLES = ["source", "relay"]
 
-FLASH_TARGET = {("source", "cortex-m3"): 4096, ("relay", "cortex-m3"): 8192}
-RAM_TARGET = {"source": 768, "relay": 2048}
+FLASH_TARGET = {("source", "cortex-m3"): 4608, ("relay", "cortex-m3"): 9216}
+RAM_TARGET = {"source": 850, "relay": 2048}
 CYCLE_TARGET = {"source": 40_000, "relay": 80_000}
 
 # What the applications reserve for the library, packet buffers aside.
-LENT = {"source", "relay", "keys", "port", "config", "records", "seen", "routes"}
+LENT = {"source", "relay", "timer", "keys", "port", "config", "records", "seen", "routes"}
 
 # SLIP belongs to the serial link, like the UART's driver: a node with a radio has neither.
 MAP_ENTRY = re.compile(

@@ -8,17 +8,14 @@
 #include <zircon/aes.h>
 #include <zircon/slip.h>
 
-enum {
-    RESEND_MS = 1000
-};
-
 static struct zircon_source source;
 static struct zircon_portable_key keys[ZIRCON_SOURCE_KEYS];
 
 static uint8_t reading[ZIRCON_MAX_READING + ZIRCON_WATERMARK_SIZE];
 static size_t reading_size; /* past ZIRCON_MAX_READING, the rest of the line is skipped */
 static struct zircon_stamp stamp;
-static uint32_t sent_at;
+static struct zircon_timer timer = {.wait_ms = 1000, .margin_ms = 250};
+static uint32_t sent_at, pause_ms;
 static bool unanswered;
 
 static uint8_t answer[ZIRCON_MIN_BUFFER];
@@ -34,8 +31,10 @@ static void finish_reading(const char *outcome)
 static void port_answered(void *context, uint32_t seq, uint32_t count, enum zircon_outcome outcome)
 {
     (void)context;
-    if (unanswered && stamp.seq - seq < count)
-        finish_reading(outcome == ZIRCON_STORED ? "stored" : "refused");
+    if (!unanswered || stamp.seq - seq >= count)
+        return;
+    zircon_timer_answered(&timer, board_ms() - sent_at);
+    finish_reading(outcome == ZIRCON_STORED ? "stored" : "refused");
 }
 
 static const struct zircon_port port = {
@@ -47,12 +46,25 @@ static const struct zircon_port port = {
     .answered = port_answered,
 };
 
+/* Neighbours that boot together still take their readings at different moments. */
+static void start_timer(bool again)
+{
+    sent_at = board_ms();
+    timer.seed += sent_at;
+    pause_ms = zircon_timer_sent(&timer, again);
+}
+
 static void send_reading(void)
 {
     unanswered = !zircon_standing(&source).one_way;
     stamp = (struct zircon_stamp){.flags = unanswered ? ZIRCON_CONFIRM : 0};
-    port_require(zircon_send(&source, reading, reading_size, &stamp));
-    sent_at = board_ms();
+    enum zircon_status status = zircon_send(&source, reading, reading_size, &stamp);
+    if (status == ZIRCON_TOO_LONG) {
+        finish_reading("too long");
+        return;
+    }
+    port_require(status);
+    start_timer(false);
     if (!unanswered)
         finish_reading("sent");
 }
@@ -62,8 +74,6 @@ static void take_from_sensor(uint8_t byte)
     if (byte != '\n' && byte != '\r') {
         if (reading_size <= ZIRCON_MAX_READING)
             reading[reading_size++] = byte;
-    } else if (reading_size > ZIRCON_MAX_READING) {
-        finish_reading("too long");
     } else if (reading_size > 0) {
         send_reading();
     }
@@ -87,9 +97,9 @@ int main(void)
             take_from_sensor(byte);
         } else if (unanswered && zircon_standing(&source).revoked) {
             finish_reading("refused"); /* under its outdated key, no reading gets an answer */
-        } else if (unanswered && board_ms() - sent_at >= RESEND_MS) {
+        } else if (unanswered && board_ms() - sent_at >= pause_ms) {
             port_require(zircon_resend(&source, reading, reading_size, &stamp));
-            sent_at = board_ms();
+            start_timer(true);
         } else {
             board_sleep();
         }

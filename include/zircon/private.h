@@ -30,13 +30,18 @@ struct zircon_source {
     bool restarted;
     bool may_hello; /* a nudge is worth one hello for each reading sent */
     bool one_way_allowed;
-    bool in_relay; /* this is the first member of a struct zircon_relay */
+    bool boot_saved;     /* the state has this boot's count */
+    bool has_sent;       /* a reading, since the boot */
+    uint8_t limit_flags; /* the frame limit as a hello gives it */
+    uint16_t limit;      /* the longest datagram that it may send */
+    bool in_relay;       /* this is the first member of a struct zircon_relay */
     struct zircon_standing standing;
     uint32_t id;
     uint32_t seq;      /* the next to use */
     uint32_t reserved; /* numbers below this may be used without a write */
     uint32_t boot;     /* with `messages`, makes every management message unique */
     uint32_t messages;
+    uint32_t delivered; /* the highest number that the latest key message says has arrived */
     const struct zircon_port *port;
     struct zircon_mac tag;
     struct zircon_keys seal;
@@ -51,7 +56,7 @@ struct zircon_record {
 };
 
 struct zircon_seen {
-    uint32_t fingerprint;
+    uint32_t reading, version; /* fingerprints */
     uint32_t time;
 };
 
@@ -71,15 +76,23 @@ struct zircon_relay {
     uint32_t repeat;         /* how far the present round of repeats has come */
     uint32_t complete_since; /* no record was dropped after this */
     uint32_t batch_at, retry_at, retry_ms;
+    uint32_t retry_oldest; /* `oldest`, as of `retry_at` */
+    uint32_t echoed_at;    /* when the latest batch left that an acknowledgement has echoed */
+    struct zircon_timer timer;
+    uint16_t way_limit; /* the smallest frame between here and the gateway, as the gateway says */
     uint32_t clock_offset;             /* the gateway's clock minus ours */
     struct zircon_record incidents[3]; /* counted, and not yet queued */
     uint32_t incidents_at;
     uint8_t credit; /* batches that may be repeated before the next acknowledgement */
     bool repeating, urgent, polled, clock_set;
 
+    uint16_t echoes[16]; /* hashes of the neighbours that send back what this relay sends */
+    uint32_t hello_pause_ms, hello_jitter_ms;
     uint32_t hello_at, heard_at, waiting_since, nudge_at, allowance_at;
     uint8_t allowance;
     bool waiting, wants_key;
+    bool awaits_key; /* it has seen a later key go by */
+    bool overhears;  /* a message of its own has come back */
 };
 
 #endif

@@ -1,7 +1,6 @@
 /*
- * For links that are slow, small or rationed: a description of the link, a timer that follows its
- * round trip, and a queue that keeps its duty cycle. Each part is linked only if it is called.
- * docs/radios.md explains them.
+ * For links that are slow, small or rationed: a description of the link, and a queue that keeps its
+ * duty cycle. Each part is linked only if it is called. docs/radios.md explains them.
  */
 #ifndef ZIRCON_RADIO_H
 #define ZIRCON_RADIO_H
@@ -56,6 +55,22 @@ size_t zircon_frame_limit(const struct zircon_link *link);
 
 /* Milliseconds to allow for an answer across a few such links, until one has been measured. */
 uint32_t zircon_first_wait(const struct zircon_link *link);
+
+/* The preset of the network in which an identity was issued. */
+struct zircon_link zircon_identity_link(const uint8_t identity[ZIRCON_IDENTITY_SIZE]);
+
+/*
+ * Gives an open source its link's frame limit, in place of the one in its identity. A reading that
+ * does not fit is ZIRCON_TOO_LONG. The gateway learns the limit from the next hello.
+ */
+void zircon_set_link(struct zircon_source *source, const struct zircon_link *link);
+
+/*
+ * The same for a relay, which also fits those of its times that were left at their defaults to the
+ * link `up`, towards the gateway. `down` is the link to its sources, and may be the same.
+ */
+void zircon_relay_set_links(struct zircon_relay *relay, const struct zircon_link *up,
+                            const struct zircon_link *down);
 
 /* ---- Keeping a duty cycle ---- */
 

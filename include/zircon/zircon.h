@@ -33,7 +33,7 @@ enum {
 enum zircon_status {
     ZIRCON_OK,
     ZIRCON_INVALID,        /* an argument, or the identity's role or profile, does not fit */
-    ZIRCON_TOO_LONG,       /* a reading past ZIRCON_MAX_READING */
+    ZIRCON_TOO_LONG,       /* a reading past ZIRCON_MAX_READING, or past the link's frames */
     ZIRCON_CIPHER_FAILED,  /* the port's AES failed; nothing was sent or accepted */
     ZIRCON_STORAGE_FAILED, /* the port could not read or write the state */
     ZIRCON_DAMAGED,        /* the identity or state is damaged, or they do not belong together */
@@ -86,8 +86,8 @@ struct zircon_port {
     /*
      * Two copies of the state, 0 and 1, such that writing one cannot harm the other (two flash
      * pages). A copy that was never written reads as all 0x00 or all 0xFF. write() returns once
-     * the bytes are durable. It runs at open and close, at a key change, and once in 1,024
-     * readings.
+     * the bytes are durable. It runs for each of the first two readings after a start, then once in
+     * 1,024, and at a key change, at close, and when a relay opens.
      */
     bool (*read)(void *context, unsigned copy, uint8_t state[ZIRCON_STATE_SIZE]);
     bool (*write)(void *context, unsigned copy, const uint8_t state[ZIRCON_STATE_SIZE]);
@@ -126,6 +126,27 @@ struct zircon_standing {
     bool one_way;   /* it was enrolled as one-way, and gets no answers */
 };
 
+/*
+ * When to send again. It follows the round trip, and its pauses grow without limit while nothing is
+ * answered. Set the first three fields, and the rest to zero.
+ */
+struct zircon_timer {
+    uint32_t wait_ms;   /* for an answer: a guess at first, then twice the round trip and ... */
+    uint32_t margin_ms; /* ... this much more */
+    uint32_t seed;      /* for jitter: any number in which neighbours differ */
+
+    /* Private. */
+    uint32_t pause_ms;
+    bool repeated, measured;
+};
+
+/* Call on sending a reading, or sending it `again`. Returns the milliseconds until it is due again.
+ */
+uint32_t zircon_timer_sent(struct zircon_timer *timer, bool again);
+
+/* Call on its answer, with the milliseconds since it was last sent. */
+void zircon_timer_answered(struct zircon_timer *timer, uint32_t elapsed_ms);
+
 /* ---- Relays ---- */
 
 /* Memory and timing for a relay. The arrays must outlive it and start zeroed. */
@@ -139,9 +160,9 @@ struct zircon_relay_config {
 
     /* Zero selects the default. */
     uint32_t batch_ms; /* the longest that a record waits for company: 500 */
-    uint32_t retry_ms; /* before the first repeat of an unanswered message: 50 */
+    uint32_t retry_ms; /* before the first repeat of an unanswered message, at least: 50 */
     uint32_t hello_ms; /* between hellos when there is no traffic: 60,000 */
-    uint32_t copy_ms;  /* an exact copy that comes later than this is a replay: 250 */
+    uint32_t copy_ms;  /* an exact copy that comes later than this is a replay: 1,500 */
 };
 
 #include "zircon/private.h"

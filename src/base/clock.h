@@ -17,6 +17,12 @@ static inline int64_t steady_ms(void)
     return clock_ns(CLOCK_BOOTTIME) / 1000000;
 }
 
+/* How long the machine has been suspended since it started. */
+static inline int64_t suspended_ms(void)
+{
+    return (clock_ns(CLOCK_BOOTTIME) - clock_ns(CLOCK_MONOTONIC)) / 1000000;
+}
+
 static inline int64_t unix_ms(void)
 {
     return clock_ns(CLOCK_REALTIME) / 1000000;

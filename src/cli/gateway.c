@@ -51,6 +51,7 @@ static bool check(const void *given, struct error *error)
 {
     const struct gateway_arguments *settings = given;
     return links_check(places_of(&settings->listen), ENDPOINT_LOCAL, error) &&
+           radio_options_check(&settings->gateway.link.radio, error) &&
            publisher_check(&settings->gateway.mqtt, error) &&
            monitor_check(&settings->gateway.http, error);
 }

@@ -9,14 +9,15 @@ struct relay_arguments {
 };
 
 static const struct relay_arguments defaults = {
-    .relay = {.failover_ms = 2000, .sender.timeout_ms = SENDER_USUAL_TIMEOUT}};
+    .relay = {.sender.timeout_ms = SENDER_USUAL_TIMEOUT}};
 
 static const struct option_spec options[] = {
     {"listen", "HOST:PORT", "where packets arrive" PLACE_HELP "; may repeat", OPTION_LIST,
      offsetof(struct relay_arguments, listen), .required = true},
     {"next", "HOST:PORT", "the next relay, or the gateway" PLACE_HELP "; repeat it for spares",
      OPTION_LIST, offsetof(struct relay_arguments, next), .required = true},
-    {"failover", "SECONDS", "move to another --next after this long unanswered (default: 2)",
+    {"failover", "SECONDS",
+     "move to another --next after this long unanswered (default: 2, or more on a slow route)",
      OPTION_SECONDS, offsetof(struct relay_arguments, relay.failover_ms), 0.05, 86400},
     {"verify", "local|ledger", "check each packet here (the default), or also ask the ledger",
      OPTION_CHOICE, offsetof(struct relay_arguments, verify)},

@@ -41,8 +41,11 @@ static int run(const void *given, const struct text_list *operands)
     /* A service must not lose readings for want of a name server, but a person wants to be told. */
     bool is_service = settings.sender.input.udp || settings.sender.input.mqtt.url;
     enum link_need need = is_service ? LINK_NEEDED_LATER : LINK_NEEDED_NOW;
-    if (links_reach(station.links, settings.to, need, &station.next, &error))
+    struct zircon_address next;
+    if (links_reach(station.links, settings.to, need, &next, &error)) {
+        station_set_next(&station, &next);
         sender = sender_new(&station, &settings.sender, &error);
+    }
     int status = sender ? (int)sender_run(sender) : report(&error);
     return station_close(&station) || status != EXIT_DONE ? status : EXIT_NO;
 }

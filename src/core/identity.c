@@ -2,6 +2,7 @@
 
 #include "core/bytes.h"
 #include "core/cmac.h"
+#include "zircon/radio.h"
 
 #define IDENTITY_MAGIC UINT32_C(0x5A52434E) /* "ZRCN" */
 
@@ -12,6 +13,9 @@ bool zc_identity_issue(uint8_t identity[ZIRCON_IDENTITY_SIZE], const struct zirc
     zc_put32(identity, IDENTITY_MAGIC);
     identity[ZC_IDENTITY_VERSION_AT] = enrolment->traits & ZC_TRAITS_OF_VERSION_2 ? 2 : 1;
     identity[ZC_IDENTITY_TRAITS_AT] = enrolment->traits;
+    identity[ZC_IDENTITY_PRESET_AT] = enrolment->preset;
+    identity[ZC_IDENTITY_LIMIT_AT] =
+        (uint8_t)zircon_preset_link((enum zircon_preset)enrolment->preset).mtu;
     zc_put32(identity + ZC_IDENTITY_ID_AT, enrolment->id);
     zc_put32(identity + ZC_IDENTITY_GENERATION_AT, enrolment->generation);
     zc_put32(identity + ZC_IDENTITY_ADDRESS_AT, enrolment->address);

@@ -11,21 +11,24 @@ enum zc_traits {
     ZC_TRAIT_ONE_WAY_ALLOWED = 8, /* the network has one-way sources */
     ZC_TRAIT_ON_DEMAND = 16,      /* a relay that sends its records only when it is asked */
     ZC_TRAIT_ENCRYPTS = 32,       /* a source that encrypts its readings */
+    ZC_TRAIT_RADIO = 128,         /* its network has a radio preset, whose limits it must keep */
 };
 
 /* An identity with one of these traits has version 2, so that release 1 refuses it. */
 enum {
-    ZC_TRAITS_OF_VERSION_2 = ZC_TRAIT_ON_DEMAND | ZC_TRAIT_ENCRYPTS,
+    ZC_TRAITS_OF_VERSION_2 = ZC_TRAIT_ON_DEMAND | ZC_TRAIT_ENCRYPTS | ZC_TRAIT_RADIO,
     ZC_IDENTITY_NEWEST_VERSION = 2,
 };
 
 /* The public API runs the chained profile, and refuses an identity that has one of these. */
 #define ZC_TRAITS_OF_OTHER_PROFILES ZC_TRAIT_PAPER
 
-/* "ZRCN", version, traits, two zeros, then these, then a checksum of all before it. */
+/* "ZRCN", then these, then a checksum of all before it. */
 enum {
     ZC_IDENTITY_VERSION_AT = 4,
     ZC_IDENTITY_TRAITS_AT = 5,
+    ZC_IDENTITY_PRESET_AT = 6, /* an enum zircon_preset */
+    ZC_IDENTITY_LIMIT_AT = 7,  /* its frame limit, so that a source needs no table of presets */
     ZC_IDENTITY_ID_AT = 8,
     ZC_IDENTITY_GENERATION_AT = 12,
     ZC_IDENTITY_ADDRESS_AT = 16, /* IPv4, for the paper profile */
@@ -42,6 +45,7 @@ struct zc_enrolment {
     uint32_t address;
     uint32_t epoch; /* from 1 */
     uint8_t traits;
+    uint8_t preset; /* with ZC_TRAIT_RADIO */
 };
 
 bool zc_identity_issue(uint8_t identity[ZIRCON_IDENTITY_SIZE], const struct zircon_cipher *master,

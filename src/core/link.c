@@ -1,9 +1,13 @@
 #include "core/link.h"
 
+#include "core/identity.h"
+
 enum {
-    FAST_WAIT_MS = 1000, /* as RFC 6298 */
-    USUAL_CROSSINGS = 8, /* four links, there and back */
-    LARGEST_SHARE = 8,   /* no frame takes more than an eighth of an hour's airtime */
+    FAST_WAIT_MS = 1000,    /* as RFC 6298 */
+    USUAL_CROSSINGS = 8,    /* four links, there and back */
+    LARGEST_SHARE = 8,      /* no frame takes more than an eighth of an hour's airtime */
+    MARGIN_FRAMES = 4,      /* that may be ahead of an answer in the queues */
+    FRAMES_PER_HELLO = 200, /* so that an idle relay's hellos take about 1% of what a link allows */
 };
 
 struct zircon_link zircon_preset_link(enum zircon_preset preset)
@@ -59,8 +63,57 @@ uint32_t zc_frame_pace_ms(const struct zircon_link *link)
     return link->duty ? frame_ms * ZIRCON_FULL_DUTY / link->duty : frame_ms;
 }
 
+uint32_t zc_link_margin_ms(const struct zircon_link *link)
+{
+    uint32_t margin_ms = MARGIN_FRAMES * zircon_airtime_us(link, ZIRCON_MIN_MTU) / 1000;
+    return link->duty ? margin_ms + zc_frame_pace_ms(link) : margin_ms;
+}
+
 uint32_t zircon_first_wait(const struct zircon_link *link)
 {
     uint32_t frame_ms = zircon_airtime_us(link, ZIRCON_MIN_MTU) / 1000;
     return FAST_WAIT_MS + USUAL_CROSSINGS * frame_ms + (link->duty ? zc_frame_pace_ms(link) : 0);
+}
+
+/* ---- Giving a node its links ---- */
+
+struct zircon_link zircon_identity_link(const uint8_t identity[ZIRCON_IDENTITY_SIZE])
+{
+    return zircon_preset_link((enum zircon_preset)identity[ZC_IDENTITY_PRESET_AT]);
+}
+
+void zircon_set_link(struct zircon_source *source, const struct zircon_link *link)
+{
+    source->limit = (uint16_t)zircon_frame_limit(link);
+    source->limit_flags = zc_flags_of_limit(source->limit);
+}
+
+static void raise_default(uint32_t *setting, uint32_t usual, uint32_t value)
+{
+    if (*setting == usual && value > usual)
+        *setting = value;
+}
+
+void zircon_relay_set_links(struct zircon_relay *relay, const struct zircon_link *up,
+                            const struct zircon_link *down)
+{
+    /* The gateway is told the smaller limit, since what it sends may cross both links. */
+    zircon_set_link(&relay->source, up);
+    size_t down_limit = zircon_frame_limit(down);
+    if (down_limit < relay->source.limit)
+        relay->source.limit_flags = zc_flags_of_limit(down_limit);
+
+    struct zircon_relay_config *config = &relay->config;
+    uint32_t copy_ms = up->copy_ms > down->copy_ms ? up->copy_ms : down->copy_ms;
+    if (copy_ms)
+        config->copy_ms = copy_ms;
+    uint32_t pace_ms = zc_frame_pace_ms(up);
+    raise_default(&config->batch_ms, ZC_USUAL_BATCH_MS, pace_ms);
+    raise_default(&config->hello_ms, ZC_USUAL_HELLO_MS, FRAMES_PER_HELLO * pace_ms);
+    raise_default(&config->retry_ms, ZC_USUAL_RETRY_MS, zc_link_margin_ms(up));
+
+    relay->timer.margin_ms = config->retry_ms;
+    if (!relay->timer.measured)
+        relay->timer.wait_ms =
+            config->retry_ms + USUAL_CROSSINGS * zircon_airtime_us(up, ZIRCON_MIN_MTU) / 1000;
 }

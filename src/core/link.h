@@ -4,6 +4,15 @@
 
 #include "zircon/radio.h"
 
+/* A relay's times on a fast link. */
+enum {
+    ZC_USUAL_BATCH_MS = 500,
+    ZC_USUAL_RETRY_MS = 50,
+    ZC_USUAL_COPY_MS = 1500,
+};
+
+#define ZC_USUAL_HELLO_MS UINT32_C(60000)
+
 /* The airtime that a link's duty cycle allows in an hour; an hour if it has none. */
 static inline uint32_t zc_hourly_ms(const struct zircon_link *link)
 {
@@ -12,5 +21,8 @@ static inline uint32_t zc_hourly_ms(const struct zircon_link *link)
 
 /* Milliseconds from one small frame to the next, at the pace that the link can keep up. */
 uint32_t zc_frame_pace_ms(const struct zircon_link *link);
+
+/* Milliseconds by which the queues of such links may make one answer later than the last. */
+uint32_t zc_link_margin_ms(const struct zircon_link *link);
 
 #endif

@@ -19,8 +19,9 @@ bool zc_message_fits_base(const struct zc_mark *mark, size_t size)
 {
     size_t body_size = size - ZC_MESSAGE_OVERHEAD;
     if (zc_mark_flags(mark) & ZC_FLAG_DOWN)
-        return body_size == ZC_KEY_BODY_SIZE;
-    return body_size == ZC_HELLO_SIZE || body_size == ZC_DETACHED_SIZE;
+        return body_size == ZC_KEY_BODY_SIZE || body_size == ZC_SHORT_KEY_SIZE;
+    return body_size == ZC_HELLO_SIZE || body_size == ZC_DETACHED_SIZE ||
+           body_size == ZC_SHORT_DETACHED_SIZE;
 }
 
 void zc_nudge_write(uint8_t nudge[ZC_NUDGE_SIZE])

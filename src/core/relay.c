@@ -1,11 +1,16 @@
 #include "core/relay.h"
 
+#include "core/ack.h"
+#include "core/copies.h"
+#include "core/link.h"
 #include "core/report.h"
 #include "core/routes.h"
 #include "core/state.h"
+#include "core/timer.h"
 
 enum {
-    NUDGE_MS = 10,
+    NUDGES_PER_BATCH = 50, /* at most, in config.batch_ms */
+    HELLOS_PER_BATCH = 5,
     MAX_ALLOWANCE = 255
 };
 
@@ -48,12 +53,22 @@ enum zircon_status zc_relay_open(struct zircon_relay *relay, const struct zircon
         return ZIRCON_CIPHER_FAILED;
     }
 
+    /* Its records are numbered by the boot, so that must not be counted twice. */
+    status = relay->source.boot_saved ? ZIRCON_OK : zc_state_release(&relay->source);
+    if (status != ZIRCON_OK) {
+        zc_source_wipe(&relay->source);
+        return status;
+    }
+
     relay->config = *config;
-    set_default(&relay->config.batch_ms, 500);
-    set_default(&relay->config.retry_ms, 50);
-    set_default(&relay->config.hello_ms, 60000);
-    set_default(&relay->config.copy_ms, 250);
-    relay->retry_ms = relay->config.retry_ms;
+    set_default(&relay->config.batch_ms, ZC_USUAL_BATCH_MS);
+    set_default(&relay->config.retry_ms, ZC_USUAL_RETRY_MS);
+    set_default(&relay->config.hello_ms, ZC_USUAL_HELLO_MS);
+    set_default(&relay->config.copy_ms, ZC_USUAL_COPY_MS);
+    relay->timer = (struct zircon_timer){relay->config.retry_ms, relay->config.retry_ms,
+                                         relay->source.id * UINT32_C(0x9E3779B9)};
+    relay->way_limit = ZIRCON_MAX_DATAGRAM;
+    relay->echoed_at = now - 1;
     relay->complete_since = relay->heard_at = now;
     /* Everything that is paced may happen at once. */
     relay->batch_at = relay->incidents_at = relay->hello_at = relay->nudge_at =
@@ -82,30 +97,20 @@ static void send(const struct zircon_relay *relay, const struct zircon_address *
 static enum zircon_status reject(struct zircon_relay *relay, const struct zc_mark *mark,
                                  size_t size, const struct zircon_address *from, uint32_t now)
 {
-    zc_report_incident(relay, ZC_REJECTED, mark);
+    /* On a shared medium, the neighbours that got a new key first are heard using it. */
+    if (!(relay->overhears && relay->awaits_key))
+        zc_report_incident(relay, ZC_REJECTED, mark);
     if (size < ZIRCON_WATERMARK_SIZE)
         return ZIRCON_REJECTED;
 
     relay->wants_key = true;
-    if (now - relay->nudge_at >= NUDGE_MS) {
+    if (now - relay->nudge_at >= relay->config.batch_ms / NUDGES_PER_BATCH) {
         uint8_t nudge[ZC_NUDGE_SIZE];
         zc_nudge_write(nudge);
         relay->nudge_at = now;
         send(relay, from, nudge, sizeof nudge);
     }
     return ZIRCON_REJECTED;
-}
-
-/* The copy filter. Returns the note of an earlier copy, or notes this one and returns NULL. */
-static struct zircon_seen *seen_before(struct zircon_relay *relay, uint32_t place,
-                                       uint32_t fingerprint, uint32_t now)
-{
-    struct zircon_seen *seen = &relay->config.seen[place & (relay->config.seen_count - 1)];
-    if (zc_equal((const uint8_t *)&seen->fingerprint, (const uint8_t *)&fingerprint,
-                 sizeof fingerprint))
-        return seen;
-    *seen = (struct zircon_seen){fingerprint, now};
-    return NULL;
 }
 
 /* ---- Packets ---- */
@@ -146,19 +151,11 @@ enum zircon_status zc_relay_accept(struct zircon_relay *relay, const uint8_t *da
         return ZIRCON_CIPHER_FAILED;
     memcpy(transit->tag, extended, ZC_TAG_SIZE);
 
-    /* Under this relay's own keys, so nobody can craft a packet that shuts out another. */
-    struct zircon_seen *seen = seen_before(relay, zc_get32(digest) ^ zc_get32(extended + 8),
-                                           zc_get32(digest + 4) ^ zc_get32(extended + 12), now);
-    if (seen) {
-        if (now - seen->time <= relay->config.copy_ms)
-            return ZIRCON_COPY;
-        /* Every third resend looks the same, so it cannot be told from a replay. */
-        if (!(zc_mark_flags(mark) & ZC_FLAG_ATTEMPT)) {
-            zc_report_incident(relay, ZC_REPLAYED, mark);
-            return ZIRCON_REPLAY;
-        }
-        seen->time = now;
-    }
+    status = zc_copies_judge(relay, mark, digest, zc_get32(extended + ZC_TAG_SIZE), from, now);
+    if (status == ZIRCON_REPLAY)
+        zc_report_incident(relay, ZC_REPLAYED, mark);
+    if (status != ZIRCON_OK)
+        return status;
 
     zc_route_learn(&relay->config, zc_mark_node(mark), from);
     zc_report_add(relay, &(struct zircon_record){
@@ -191,22 +188,43 @@ enum zircon_status zc_relay_forward(struct zircon_relay *relay, uint8_t *datagra
 
 /* ---- Management messages ---- */
 
+/* A key or a confirmation may be an old one, so it says nothing of records that wait. */
 static enum zircon_status take_own(struct zircon_relay *relay, const struct zc_mark *mark,
-                                   uint8_t *datagram, size_t size, uint32_t now)
+                                   uint8_t *datagram, size_t size,
+                                   const struct zircon_address *from, uint32_t now)
 {
     uint32_t heard = relay->source.standing.heard;
     enum zircon_status status = zc_source_take(&relay->source, mark, datagram, size);
     if (relay->source.standing.heard == heard)
         return status;
 
+    zc_copies_note_echo(relay, from);
+    unsigned type = datagram[ZC_TYPE_AT];
+    if (type == ZC_ACK) {
+        zc_ack_take(relay, datagram + ZC_BODY_AT, size - ZC_MESSAGE_OVERHEAD, now);
+        return ZIRCON_OK;
+    }
+    if (type == ZC_KEY || type == ZC_SHORT_KEY) {
+        relay->wants_key = relay->awaits_key = false;
+        relay->hello_pause_ms = 0;
+    }
     relay->heard_at = now;
-    relay->waiting = false;
-    if (datagram[ZC_TYPE_AT] == ZC_KEY)
-        relay->wants_key = false;
-    if (datagram[ZC_TYPE_AT] != ZC_ACK)
-        return status;
-    zc_report_acknowledged(relay, datagram + ZC_BODY_AT, size - ZC_MESSAGE_OVERHEAD, now);
-    return ZIRCON_OK;
+    relay->waiting &= relay->oldest != relay->unsent;
+    zc_report_resume(relay, now);
+    return status;
+}
+
+/* A message that this relay sent has come back, round a loop or over a shared medium. */
+static enum zircon_status take_echo(struct zircon_relay *relay, const struct zc_mark *mark,
+                                    uint8_t *datagram, size_t size,
+                                    const struct zircon_address *from, uint32_t now)
+{
+    enum zircon_status status = zc_message_unseal(&relay->source.seal, mark, datagram, size);
+    if (status != ZIRCON_OK)
+        return status == ZIRCON_REJECTED ? reject(relay, NULL, size, from, now) : status;
+    zc_copies_note_echo(relay, from);
+    relay->overhears = true;
+    return ZIRCON_COPY;
 }
 
 static enum zircon_status pass_down(struct zircon_relay *relay, const struct zc_mark *mark,
@@ -214,7 +232,7 @@ static enum zircon_status pass_down(struct zircon_relay *relay, const struct zc_
 {
     /* A key goes no further until this relay has it, or it would reject what is stamped with it. */
     if (zc_mark_time(mark) > relay->source.standing.epoch) {
-        relay->wants_key = true;
+        relay->wants_key = relay->awaits_key = true;
         return ZIRCON_BUSY;
     }
 
@@ -265,14 +283,20 @@ enum zircon_status zc_relay_manage(struct zircon_relay *relay, uint8_t *datagram
     if (status != ZIRCON_OK)
         return status == ZIRCON_REJECTED ? reject(relay, NULL, size, from, now) : status;
 
+    bool own = zc_mark_node(&mark) == relay->source.id;
+    bool down = zc_mark_flags(&mark) & ZC_FLAG_DOWN;
+    if (own && !down)
+        return take_echo(relay, &mark, datagram, size, from, now);
+
     /* No message is ever sent twice, so this also ends routing loops. */
-    if (seen_before(relay, zc_get32(mark.tag), zc_get32(datagram + size - 1 - ZC_CHECK_SIZE), now))
+    if (zc_copies_seen_message(relay, zc_get32(mark.tag),
+                               zc_get32(datagram + size - 1 - ZC_CHECK_SIZE)))
         return ZIRCON_COPY;
 
-    if (!(zc_mark_flags(&mark) & ZC_FLAG_DOWN))
+    if (!down)
         return pass_up(relay, &mark, datagram, size, from, now);
-    if (zc_mark_node(&mark) == relay->source.id)
-        return take_own(relay, &mark, datagram, size, now);
+    if (own)
+        return take_own(relay, &mark, datagram, size, from, now);
     return pass_down(relay, &mark, datagram, size);
 }
 
@@ -294,25 +318,45 @@ uint32_t zircon_relay_unanswered(const struct zircon_relay *relay, uint32_t now)
     return relay->waiting ? now - relay->waiting_since : 0;
 }
 
+static uint32_t first_hello_pause(const struct zircon_relay *relay)
+{
+    return zc_max(relay->timer.wait_ms, relay->config.batch_ms / HELLOS_PER_BATCH);
+}
+
+/* Whatever is heard from the gateway ends the backoff. */
+static bool is_hello_unanswered(const struct zircon_relay *relay)
+{
+    return relay->hello_pause_ms && zc_reached(relay->hello_at, relay->heard_at);
+}
+
 static uint32_t until_hello(const struct zircon_relay *relay, uint32_t now)
 {
     const struct zircon_relay_config *config = &relay->config;
     if (!relay->wants_key)
         return zc_remaining(now, relay->heard_at, config->hello_ms);
 
-    uint32_t unanswered = relay->waiting ? relay->hello_at - relay->waiting_since : 0;
-    uint32_t pause = zc_max(2 * config->retry_ms, zc_reached(unanswered, 0) ? unanswered / 2 : 0);
-    return zc_remaining(now, relay->hello_at, zc_min(pause, ZC_MAX_BACKOFF * config->retry_ms));
+    uint32_t pause = is_hello_unanswered(relay) ? relay->hello_pause_ms + relay->hello_jitter_ms
+                                                : first_hello_pause(relay);
+    return zc_remaining(now, relay->hello_at, pause);
+}
+
+static void say_hello(struct zircon_relay *relay, uint32_t now)
+{
+    uint32_t pause = is_hello_unanswered(relay)
+                         ? zc_longer_pause(relay->hello_pause_ms, relay->timer.wait_ms)
+                         : first_hello_pause(relay);
+    relay->hello_pause_ms = pause;
+    relay->hello_jitter_ms = zc_timer_jitter(&relay->timer, pause) - pause;
+    relay->wants_key = true;
+    relay->hello_at = now;
+    zc_expect_answer(relay, now);
+    (void)zircon_hello(&relay->source); /* a failure is repeated like a loss */
 }
 
 uint32_t zircon_relay_tick(struct zircon_relay *relay, uint8_t *buffer, size_t size, uint32_t now)
 {
-    if (until_hello(relay, now) == 0) {
-        relay->wants_key = true;
-        relay->hello_at = now;
-        zc_expect_answer(relay, now);
-        (void)zircon_hello(&relay->source); /* a failure is repeated like a loss */
-    }
+    if (until_hello(relay, now) == 0)
+        say_hello(relay, now);
     uint32_t wait = until_hello(relay, now);
     if (size < ZIRCON_MIN_BUFFER)
         return wait;

@@ -1,6 +1,6 @@
 #include "core/report.h"
 
-#include "core/source.h"
+#include "core/parts.h"
 
 enum {
     WORTH_A_BATCH = 24, /* records enough to keep a batch under 16 bytes for each */
@@ -99,12 +99,20 @@ static uint32_t send_batch(struct zircon_relay *relay, uint32_t first, uint32_t 
     memmove(after_head, records, (size_t)(p - records));
 
     /* If the cipher fails, that is one more lost batch, and it is repeated like any other. */
-    (void)zc_source_post(&relay->source, ZC_RECORDS, buffer,
-                         (size_t)(after_head - (buffer + ZC_BODY_AT) + (p - records)));
+    (void)zc_post_in_parts(&relay->source, ZC_RECORDS, buffer,
+                           (size_t)(after_head - (buffer + ZC_BODY_AT) + (p - records)),
+                           zc_relay_limit(relay));
     relay->batch_at = now;
     if (end != first)
         zc_expect_answer(relay, now);
     return end;
+}
+
+static void start_timer(struct zircon_relay *relay, bool again, uint32_t now)
+{
+    relay->retry_at = now;
+    relay->retry_oldest = relay->oldest;
+    relay->retry_ms = zircon_timer_sent(&relay->timer, again);
 }
 
 /* A lone record leaves promptly; under steady traffic records wait for enough company. */
@@ -131,7 +139,7 @@ static uint32_t send_new(struct zircon_relay *relay, uint8_t *buffer, size_t siz
     uint32_t wait = 0;
     while ((wait = until_batch(relay, size, now)) == 0 || relay->polled) {
         if (relay->oldest == relay->unsent)
-            relay->retry_at = now;
+            start_timer(relay, false, now);
         relay->unsent = send_batch(relay, relay->unsent, relay->newest, buffer, size, now);
         if (relay->unsent == relay->newest)
             relay->urgent = relay->polled = false;
@@ -142,12 +150,10 @@ static uint32_t send_new(struct zircon_relay *relay, uint8_t *buffer, size_t siz
 static void begin_repeats(struct zircon_relay *relay, uint32_t now)
 {
     bool silence = now - relay->heard_at >= relay->retry_ms;
-    if (silence)
-        relay->retry_ms = zc_min(2 * relay->retry_ms, ZC_MAX_BACKOFF * relay->config.retry_ms);
+    start_timer(relay, silence, now);
     relay->credit = silence ? 1 : MAX_CREDIT;
     relay->repeating = true;
     relay->repeat = relay->oldest;
-    relay->retry_at = now;
 }
 
 /* Acknowledgements earn the credit for repeats, so a backlog drains as fast as the route allows. */
@@ -164,7 +170,7 @@ static uint32_t send_repeats(struct zircon_relay *relay, uint8_t *buffer, size_t
 
     while (relay->repeating && relay->credit) {
         if (relay->repeat == relay->unsent ||
-            now - record_at(relay, relay->repeat)->time < relay->config.retry_ms) {
+            now - record_at(relay, relay->repeat)->time < relay->timer.wait_ms) {
             relay->repeating = false;
         } else if (is_acked(relay, relay->repeat)) {
             relay->repeat++;
@@ -180,7 +186,11 @@ uint32_t zc_report_tick(struct zircon_relay *relay, uint8_t *buffer, size_t size
 {
     if (zc_reached(now, relay->complete_since + LONGEST_WATCH_MS))
         relay->complete_since = now - LONGEST_WATCH_MS;
+    if (now - relay->echoed_at > LONGEST_WATCH_MS)
+        relay->echoed_at = now - LONGEST_WATCH_MS;
 
+    /* Under the smallest limits a batch goes in parts, and shares its head among a few records. */
+    size = zc_min((uint32_t)size, zc_max((uint32_t)zc_relay_limit(relay), ZIRCON_MIN_BUFFER));
     uint32_t wait = queue_incidents(relay, now);
     wait = zc_min(wait, send_new(relay, buffer, size, now));
     return zc_min(wait, send_repeats(relay, buffer, size, now));
@@ -188,37 +198,24 @@ uint32_t zc_report_tick(struct zircon_relay *relay, uint8_t *buffer, size_t size
 
 /* ---- Acknowledgements ---- */
 
-static void mark_acked(struct zircon_relay *relay, uint32_t index, unsigned count)
+bool zc_report_acknowledged(struct zircon_relay *relay, uint32_t first, unsigned count)
 {
-    for (; count--; index++)
-        if (index - relay->oldest < relay->unsent - relay->oldest)
+    bool news = false;
+    for (uint32_t index = first; count--; index++) {
+        if (index - relay->oldest < relay->unsent - relay->oldest) {
+            news |= !is_acked(relay, index);
             record_at(relay, index)->origin |= ZC_RECORD_ACKED;
-    if (relay->credit < MAX_CREDIT)
+        }
+    }
+    drop_acked(relay);
+    if (news && relay->credit < MAX_CREDIT)
         relay->credit++;
+    return news;
 }
 
-void zc_report_acknowledged(struct zircon_relay *relay, const uint8_t *body, size_t size,
-                            uint32_t now)
+void zc_report_resume(struct zircon_relay *relay, uint32_t now)
 {
-    /* Records are numbered anew at each boot. */
-    if (size < ZC_ACK_HEAD || zc_get32(body + ZC_ACK_BOOT_AT) != relay->source.boot)
-        return;
-    relay->clock_offset = zc_get32(body + ZC_ACK_CLOCK_AT) - now;
-    relay->clock_set = true;
-    relay->polled |= body[ZC_ACK_FLAGS_AT] & ZC_ACK_POLL;
-
-    for (size_t at = ZC_ACK_HEAD; at + ZC_ACK_RANGE <= size; at += ZC_ACK_RANGE)
-        mark_acked(relay, zc_get32(body + at + ZC_RANGE_FIRST_AT),
-                   zc_get16(body + at + ZC_RANGE_COUNT_AT));
-
-    uint32_t oldest = relay->oldest;
-    drop_acked(relay);
-    if (relay->oldest != oldest)
-        relay->retry_at = now;
-
-    /* The wait settles a little above the round trip; after an outage it starts over. */
-    uint32_t least = relay->config.retry_ms;
-    if (relay->retry_ms >= ZC_MAX_BACKOFF * least)
-        relay->retry_ms = least;
-    relay->retry_ms = zc_max(least, relay->retry_ms - relay->retry_ms / 16);
+    if (relay->oldest != relay->retry_oldest)
+        start_timer(relay, false, now);
+    relay->retry_ms = zc_min(relay->retry_ms, relay->timer.wait_ms + relay->timer.wait_ms / 4);
 }

@@ -5,20 +5,23 @@
 #include "core/batch.h"
 #include "core/watermark.h"
 
-/* The wait between repeats doubles, up to this many times config.retry_ms. */
-enum {
-    ZC_MAX_BACKOFF = 64
-};
-
 void zc_report_add(struct zircon_relay *relay, const struct zircon_record *record);
 
 /* Counts an incident. Those of one kind become one record. `mark` is the packet's, or NULL. */
 void zc_report_incident(struct zircon_relay *relay, enum zc_record_kind kind,
                         const struct zc_mark *mark);
 
-/* Takes the body of a ZC_ACK. */
-void zc_report_acknowledged(struct zircon_relay *relay, const uint8_t *body, size_t size,
-                            uint32_t now);
+/* Marks a range of records as stored. True if that is news. */
+bool zc_report_acknowledged(struct zircon_relay *relay, uint32_t first, unsigned count);
+
+/* The gateway has been heard, so records wait no longer than a round trip for their repeat. */
+void zc_report_resume(struct zircon_relay *relay, uint32_t now);
+
+/* The longest datagram that reaches the gateway. */
+static inline size_t zc_relay_limit(const struct zircon_relay *relay)
+{
+    return relay->way_limit < relay->source.limit ? relay->way_limit : relay->source.limit;
+}
 
 /* Sends what is due, and returns the milliseconds until more is; UINT32_MAX for never. */
 uint32_t zc_report_tick(struct zircon_relay *relay, uint8_t *buffer, size_t size, uint32_t now);

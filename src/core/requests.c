@@ -1,7 +1,7 @@
 #include "core/requests.h"
 
+#include "core/parts.h"
 #include "core/report.h"
-#include "core/source.h"
 
 /* A ticket's low bits are its place, and the rest tell it from that place's earlier tickets. */
 static struct zc_held *place_of(const struct zc_requests *requests, uint32_t ticket)
@@ -27,8 +27,9 @@ static enum zircon_status post(struct zc_requests *requests, struct zc_held *hel
     uint8_t datagram[ZIRCON_MAX_DATAGRAM];
     zc_put32(datagram + ZC_BODY_AT + ZC_REQUEST_TICKET_AT, held->ticket);
     memcpy(datagram + ZC_BODY_AT + ZC_REQUEST_TEXT_AT, held->bytes, held->request_size);
-    return zc_source_post(requests->source, ZC_REQUEST, datagram,
-                          (size_t)ZC_REQUEST_TEXT_AT + held->request_size);
+    return zc_post_in_parts(requests->source, ZC_REQUEST, datagram,
+                            (size_t)ZC_REQUEST_TEXT_AT + held->request_size,
+                            requests->source->limit);
 }
 
 enum zircon_status zc_ask(struct zc_requests *requests, struct zc_held *held, uint32_t now)

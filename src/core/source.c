@@ -2,6 +2,7 @@
 
 #include "core/bytes.h"
 #include "core/state.h"
+#include "zircon/radio.h"
 
 /* ---- Opening and closing ---- */
 
@@ -19,6 +20,9 @@ static enum zircon_status open_source(struct zircon_source *source, const struct
     source->id = zc_get32(identity + ZC_IDENTITY_ID_AT);
     source->traits = identity[ZC_IDENTITY_TRAITS_AT];
     source->standing.one_way = source->traits & ZC_TRAIT_ONE_WAY;
+    uint8_t limit = identity[ZC_IDENTITY_LIMIT_AT];
+    source->limit = limit < ZIRCON_MIN_MTU ? ZIRCON_MAX_DATAGRAM : limit;
+    source->limit_flags = zc_flags_of_limit(source->limit);
 
     const uint8_t *node_key = identity + ZC_IDENTITY_NODE_KEY_AT;
     bool loaded = zc_mac_derive(&source->tag, port->aes, zc_key_memory(port, ZC_KEY_TAG), node_key,
@@ -79,11 +83,20 @@ static enum zircon_status send_up(const struct zircon_port *port, const uint8_t 
     return ZIRCON_OK;
 }
 
-enum zircon_status zc_source_post(struct zircon_source *source, enum zc_type type,
-                                  uint8_t *datagram, size_t body_size)
+/*
+ * A wake with one hello and one reading takes one write, so the first message goes before the boot
+ * is saved. If it is never saved, the next boot's first message only passes for a copy.
+ */
+static enum zircon_status save_boot(struct zircon_source *source)
+{
+    return source->messages && !source->boot_saved ? zc_state_release(source) : ZIRCON_OK;
+}
+
+static enum zircon_status post(struct zircon_source *source, enum zc_type type, uint8_t *datagram,
+                               size_t body_size)
 {
     /* A node that asks for the key may have none that relays know, so it uses the base key. */
-    bool asking = type == ZC_HELLO && datagram[ZC_BODY_AT + ZC_HELLO_ASKS_AT];
+    bool asking = type == ZC_HELLO && datagram[ZC_BODY_AT + ZC_HELLO_FLAGS_AT] & ZC_HELLO_ASKS;
     unsigned slot = asking ? ZC_SLOT_BASE : zc_source_slot(source);
     struct zc_mark mark;
     zc_mark_set_header(&mark, source->id, 0, source->boot, ++source->messages);
@@ -94,19 +107,30 @@ enum zircon_status zc_source_post(struct zircon_source *source, enum zc_type typ
     return send_up(source->port, datagram, body_size + ZC_MESSAGE_OVERHEAD);
 }
 
+enum zircon_status zc_source_post(struct zircon_source *source, enum zc_type type,
+                                  uint8_t *datagram, size_t body_size)
+{
+    enum zircon_status status = save_boot(source);
+    return status == ZIRCON_OK ? post(source, type, datagram, body_size) : status;
+}
+
 static enum zircon_status hello(struct zircon_source *source, bool asking)
 {
     if (source->standing.one_way)
         return ZIRCON_OK;
 
+    enum zircon_status status = save_boot(source);
+    if (status != ZIRCON_OK)
+        return status;
+
     uint8_t datagram[ZC_HELLO_SIZE + ZC_MESSAGE_OVERHEAD];
     uint8_t *body = datagram + ZC_BODY_AT;
     zc_put32(body + ZC_HELLO_EPOCH_AT, source->standing.epoch);
-    body[ZC_HELLO_ASKS_AT] = asking;
+    body[ZC_HELLO_FLAGS_AT] = source->limit_flags | asking;
     if (!zc_hello_proof(&source->network[zc_source_slot(source)], source->id,
                         body + ZC_HELLO_PROOF_AT))
         return ZIRCON_CIPHER_FAILED;
-    return zc_source_post(source, ZC_HELLO, datagram, ZC_HELLO_SIZE);
+    return post(source, ZC_HELLO, datagram, ZC_HELLO_SIZE);
 }
 
 enum zircon_status zircon_hello(struct zircon_source *source)
@@ -134,7 +158,9 @@ static enum zircon_status transmit(struct zircon_source *source, uint8_t *readin
 
     if (detached) {
         zc_put32(message + ZC_BODY_AT + ZC_DETACHED_CHECKSUM_AT, zc_checksum(reading, size));
-        if (zc_source_post(source, ZC_DETACHED, message, ZC_DETACHED_SIZE) != ZIRCON_OK)
+        size_t left_out = source->limit < sizeof message;
+        memmove(mark, message + ZC_BODY_AT + left_out, ZC_DETACHED_SIZE);
+        if (post(source, ZC_DETACHED, message, ZC_DETACHED_SIZE - left_out) != ZIRCON_OK)
             return ZIRCON_CIPHER_FAILED;
     } else {
         mark->clear = zc_clear_byte(slot, 0);
@@ -146,19 +172,21 @@ static enum zircon_status transmit(struct zircon_source *source, uint8_t *readin
     return send_up(source->port, reading, size);
 }
 
+size_t zc_source_room(const struct zircon_source *source, unsigned flags)
+{
+    size_t room = source->limit - (flags & ZIRCON_DETACHED ? 0U : ZIRCON_WATERMARK_SIZE);
+    return room < ZIRCON_MAX_READING ? room : ZIRCON_MAX_READING;
+}
+
 enum zircon_status zc_source_number(struct zircon_source *source, struct zircon_stamp *stamp)
 {
-    enum zircon_status status = zc_state_reserve(source);
-    if (status != ZIRCON_OK)
-        return status;
-
     stamp->marks = (uint8_t)((source->restarted ? ZC_FLAG_RESTART : 0) |
                              (stamp->flags & ZIRCON_CONFIRM ? ZC_FLAG_CONFIRM : 0));
-    stamp->seq = source->seq++;
-    /* The marker stays on for a whole block, so that it survives the loss of the first packet. */
-    if (source->seq % ZC_SEQ_BLOCK == 0)
-        source->restarted = false;
-    return ZIRCON_OK;
+    uint32_t seq = source->seq;
+    enum zircon_status status = zc_state_take_number(source);
+    if (status == ZIRCON_OK)
+        stamp->seq = seq;
+    return status;
 }
 
 void zc_stamp_again(struct zircon_stamp *stamp)
@@ -173,7 +201,7 @@ void zc_stamp_again(struct zircon_stamp *stamp)
 enum zircon_status zircon_send(struct zircon_source *source, uint8_t *reading, size_t size,
                                struct zircon_stamp *stamp)
 {
-    if (size > ZIRCON_MAX_READING)
+    if (size > zc_source_room(source, stamp->flags))
         return ZIRCON_TOO_LONG;
     enum zircon_status status = zc_source_number(source, stamp);
     return status == ZIRCON_OK ? transmit(source, reading, size, stamp) : status;
@@ -182,7 +210,7 @@ enum zircon_status zircon_send(struct zircon_source *source, uint8_t *reading, s
 enum zircon_status zircon_resend(struct zircon_source *source, uint8_t *reading, size_t size,
                                  struct zircon_stamp *stamp)
 {
-    if (size > ZIRCON_MAX_READING)
+    if (size > zc_source_room(source, stamp->flags))
         return ZIRCON_TOO_LONG;
     if (stamp->seq == 0 || stamp->seq >= source->seq)
         return ZIRCON_INVALID;
@@ -208,19 +236,23 @@ enum zircon_status zc_source_read_label(const struct zircon_source *source, cons
     return status;
 }
 
-static enum zircon_status take_key(struct zircon_source *source, const uint8_t *body)
+/* `body` has the offsets of a ZC_KEY. Its keys take `size` bytes. */
+static enum zircon_status take_key(struct zircon_source *source, uint32_t epoch,
+                                   const uint8_t *body, size_t size)
 {
-    uint32_t epoch = zc_get32(body + ZC_KEY_EPOCH_AT);
     uint8_t flags = body[ZC_KEY_FLAGS_AT];
     source->standing.revoked |= (flags & ZC_KEY_REVOKED) != 0;
-    source->standing.behind |= zc_get32(body + ZC_KEY_HIGHEST_AT) >= source->seq;
+    source->delivered = zc_get32(body + ZC_KEY_HIGHEST_AT);
+    source->standing.behind |= source->delivered >= source->seq;
 
     enum zircon_status status = ZIRCON_OK;
     bool one_way_allowed = flags & ZC_KEY_ONE_WAY_ALLOWED;
     if (epoch > source->standing.epoch ||
         (epoch == source->standing.epoch && one_way_allowed && !source->one_way_allowed)) {
         source->one_way_allowed = one_way_allowed;
-        status = zc_state_set_keys(source, epoch, body + ZC_KEY_CURRENT_AT);
+        struct zc_new_keys keys = {epoch, body + ZC_KEY_CURRENT_AT,
+                                   epoch > source->standing.epoch ? size : 0};
+        status = zc_state_set_keys(source, &keys);
     }
     return status == ZIRCON_OK && flags & ZC_KEY_REPORT ? hello(source, false) : status;
 }
@@ -249,7 +281,10 @@ enum zircon_status zc_source_take(struct zircon_source *source, const struct zc_
     uint8_t *body = datagram + ZC_BODY_AT;
     size -= ZC_MESSAGE_OVERHEAD;
     if (datagram[ZC_TYPE_AT] == ZC_KEY && size == ZC_KEY_BODY_SIZE) {
-        status = take_key(source, body);
+        status = take_key(source, zc_get32(body + ZC_KEY_EPOCH_AT), body, 2 * (size_t)ZC_KEY_SIZE);
+        zc_wipe(body, size);
+    } else if (datagram[ZC_TYPE_AT] == ZC_SHORT_KEY && size == ZC_SHORT_KEY_SIZE) {
+        status = take_key(source, zc_mark_time(mark), body - ZC_KEY_FLAGS_AT, ZC_KEY_SIZE);
         zc_wipe(body, size);
     } else if (datagram[ZC_TYPE_AT] == ZC_CONFIRM) {
         take_confirmations(source->port, body, size);

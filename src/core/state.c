@@ -52,15 +52,12 @@ static enum zircon_status read_copy(const struct zircon_source *source, unsigned
 
 /*
  * A node that is `running` claims the rest of its block of numbers, and one that stops hands it
- * back. `keys`, unless NULL, are those of the source's epoch.
+ * back.
  */
 static enum zircon_status write_copy(struct zircon_source *source, uint8_t state[ZIRCON_STATE_SIZE],
-                                     bool running, const uint8_t *keys)
+                                     bool running)
 {
-    if (keys) {
-        zc_put32(state + EPOCH_AT, source->standing.epoch);
-        memmove(state + KEYS_AT, keys, MAC_AT - KEYS_AT);
-    }
+    zc_put32(state + EPOCH_AT, source->standing.epoch);
     state[VERSION_AT] = ZC_VERSION;
     state[FLAGS_AT] = (uint8_t)((running | source->restarted) * FLAG_RESTART |
                                 source->one_way_allowed * FLAG_ONE_WAY_ALLOWED);
@@ -74,18 +71,8 @@ static enum zircon_status write_copy(struct zircon_source *source, uint8_t state
         return ZIRCON_STORAGE_FAILED;
     source->copy ^= 1;
     source->reserved = seq;
+    source->boot_saved = true;
     return ZIRCON_OK;
-}
-
-/* The raw network keys are not kept in memory, so a write starts from the newer copy. */
-static enum zircon_status save(struct zircon_source *source, bool running, const uint8_t *keys)
-{
-    uint8_t state[ZIRCON_STATE_SIZE];
-    enum zircon_status status = read_copy(source, source->copy, state);
-    if (status == ZIRCON_OK)
-        status = write_copy(source, state, running, keys);
-    zc_wipe(state, sizeof state);
-    return status;
 }
 
 bool zc_load_network_key(struct zircon_source *source, unsigned slot,
@@ -106,6 +93,24 @@ static bool load_keys(struct zircon_source *source, uint32_t epoch, const uint8_
     source->standing.epoch = epoch;
     source->slot = (uint8_t)(source->standing.one_way ? ZC_SLOT_BASE : slot);
     return true;
+}
+
+/* The raw network keys are not kept in memory, so a write starts from the newer copy. */
+static enum zircon_status save(struct zircon_source *source, bool running,
+                               const struct zc_new_keys *keys)
+{
+    uint8_t state[ZIRCON_STATE_SIZE];
+    enum zircon_status status = read_copy(source, source->copy, state);
+    if (status == ZIRCON_OK && keys) {
+        memmove(state + KEYS_AT + keys->size, state + KEYS_AT, MAC_AT - KEYS_AT - keys->size);
+        memcpy(state + KEYS_AT, keys->bytes, keys->size);
+        if (!load_keys(source, keys->epoch, state + KEYS_AT))
+            status = ZIRCON_CIPHER_FAILED;
+    }
+    if (status == ZIRCON_OK)
+        status = write_copy(source, state, running);
+    zc_wipe(state, sizeof state);
+    return status;
 }
 
 static bool is_blank(const uint8_t state[ZIRCON_STATE_SIZE])
@@ -130,14 +135,13 @@ static enum zircon_status start(struct zircon_source *source, const uint8_t *ide
 
     uint8_t *state = states[source->copy];
     const uint8_t *epoch = state + EPOCH_AT;
-    const uint8_t *keys = state + KEYS_AT;
     if (bad == 2) {
         /* The first boot writes copy 0, then copy 1, and only then uses a number. */
         if (!is_blank(state))
             return ZIRCON_DAMAGED;
         zc_put16(state + SERIAL_AT, 0);
         epoch = identity + ZC_IDENTITY_EPOCH_AT;
-        keys = identity + ZC_IDENTITY_NETWORK_KEYS_AT;
+        memcpy(state + KEYS_AT, identity + ZC_IDENTITY_NETWORK_KEYS_AT, MAC_AT - KEYS_AT);
         source->seq = source->boot = 1;
         source->one_way_allowed = source->traits & ZC_TRAIT_ONE_WAY_ALLOWED;
     } else {
@@ -148,12 +152,14 @@ static enum zircon_status start(struct zircon_source *source, const uint8_t *ide
         source->restarted = (state[FLAGS_AT] & FLAG_RESTART) | bad;
         source->one_way_allowed = state[FLAGS_AT] & FLAG_ONE_WAY_ALLOWED;
     }
-    if (!load_keys(source, zc_get32(epoch), keys))
+    if (!load_keys(source, zc_get32(epoch), state + KEYS_AT))
         return ZIRCON_CIPHER_FAILED;
 
-    enum zircon_status status = write_copy(source, state, true, keys);
-    if (status == ZIRCON_OK && bad)
-        status = write_copy(source, state, true, keys);
+    /* Whole copies are left alone until there is something to save. */
+    enum zircon_status status = ZIRCON_OK;
+    source->reserved = source->seq;
+    for (unsigned writes = bad ? 2 : 0; writes && status == ZIRCON_OK; writes--)
+        status = write_copy(source, state, false);
     return status;
 }
 
@@ -166,13 +172,33 @@ enum zircon_status zc_state_start(struct zircon_source *source,
     return status;
 }
 
-enum zircon_status zc_state_reserve(struct zircon_source *source)
+/*
+ * The first number after a start is saved as used, and no more: a sensor that loses power after
+ * each reading then leaves no gap, and any gap in its numbers is a loss. Later ones go by the
+ * block.
+ */
+enum zircon_status zc_state_take_number(struct zircon_source *source)
 {
-    if (source->seq < source->reserved)
-        return ZIRCON_OK;
-    if (source->seq >= LAST_BLOCK)
+    uint32_t seq = source->seq;
+    if (seq >= LAST_BLOCK)
         return ZIRCON_EXHAUSTED;
-    return save(source, true, NULL);
+    bool first = !source->has_sent;
+    bool restarted = source->restarted;
+    bool block_goes_on = (seq + 1) % ZC_SEQ_BLOCK != 0;
+
+    /* The next boot is a restart too, but must not excuse a gap before its block. */
+    source->restarted = block_goes_on;
+    source->seq += first;
+    enum zircon_status status = seq < source->reserved ? ZIRCON_OK : save(source, !first, NULL);
+    if (status == ZIRCON_OK) {
+        /* The marker stays on for a whole block, so that it survives the loss of a packet. */
+        restarted &= block_goes_on;
+        source->has_sent = true;
+        seq++;
+    }
+    source->restarted = restarted;
+    source->seq = seq;
+    return status;
 }
 
 /* Both copies take the leap before it counts, since a repair passes over one block only. */
@@ -195,10 +221,7 @@ enum zircon_status zc_state_release(struct zircon_source *source)
     return save(source, false, NULL);
 }
 
-enum zircon_status zc_state_set_keys(struct zircon_source *source, uint32_t epoch,
-                                     const uint8_t keys[2 * ZC_KEY_SIZE])
+enum zircon_status zc_state_set_keys(struct zircon_source *source, const struct zc_new_keys *keys)
 {
-    if (!load_keys(source, epoch, keys))
-        return ZIRCON_CIPHER_FAILED;
-    return save(source, true, keys);
+    return save(source, source->seq < source->reserved, keys);
 }

@@ -22,21 +22,28 @@ static inline void *zc_key_memory(const struct zircon_port *port, unsigned index
 bool zc_load_network_key(struct zircon_source *source, unsigned slot,
                          const uint8_t key[ZC_KEY_SIZE]);
 
-/* Loads the state, or starts it from the identity, and counts this boot. Needs the seal keys. */
+/* Loads the state, or starts it from the identity, and counts this boot in memory. Needs the seal
+ * keys. */
 enum zircon_status zc_state_start(struct zircon_source *source,
                                   const uint8_t identity[ZIRCON_IDENTITY_SIZE]);
 
-/* Makes source->seq safe to use. */
-enum zircon_status zc_state_reserve(struct zircon_source *source);
+/* Makes source->seq safe to use, and moves past it. */
+enum zircon_status zc_state_take_number(struct zircon_source *source);
 
 /* Makes the next `count` numbers safe too, for a source so fast that its writes would slow it. */
 enum zircon_status zc_state_reserve_ahead(struct zircon_source *source, uint32_t count);
 
-/* Hands back the reserved numbers that were not used. */
+/* Saves the state, and hands back the reserved numbers that were not used. */
 enum zircon_status zc_state_release(struct zircon_source *source);
 
-/* Takes up an epoch's key and the one before it, and saves them. */
-enum zircon_status zc_state_set_keys(struct zircon_source *source, uint32_t epoch,
-                                     const uint8_t keys[2 * ZC_KEY_SIZE]);
+/* An epoch's key and the one before it. Given only one, or none, the node's own keys follow. */
+struct zc_new_keys {
+    uint32_t epoch;
+    const uint8_t *bytes;
+    size_t size;
+};
+
+/* Takes them up, and saves them. */
+enum zircon_status zc_state_set_keys(struct zircon_source *source, const struct zc_new_keys *keys);
 
 #endif

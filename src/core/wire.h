@@ -66,6 +66,7 @@ enum zc_type {
     ZC_RECORDS = 2,
     ZC_DETACHED = 3,
     ZC_REQUEST = 4,
+    ZC_PART = 8,
     ZC_PROBE = 16,
 
     /* Between neighbours. */
@@ -77,17 +78,54 @@ enum zc_type {
     ZC_ACK = 66,
     ZC_CONFIRM = 67,
     ZC_RESPONSE = 68,
+    ZC_SHORT_KEY = 72,
     ZC_PROBE_RESULT = 80,
 };
 
 /* ---- The bodies. An offset counts from the start of its body, range or item. ---- */
 
+/*
+ * The upper six bits of a hello's flags, and of an ack's, give a frame limit. 0 is none. The rest
+ * count from 51 bytes in steps of four, rounded down.
+ */
+enum {
+    ZC_LIMIT_MASK = 0xFC,
+    ZC_LIMIT_BIAS = 47,
+};
+
+static inline uint8_t zc_flags_of_limit(size_t limit)
+{
+    if (limit >= ZIRCON_MAX_DATAGRAM)
+        return 0;
+    return limit - ZC_LIMIT_BIAS > ZC_LIMIT_MASK ? ZC_LIMIT_MASK
+                                                 : (limit - ZC_LIMIT_BIAS) & ZC_LIMIT_MASK;
+}
+
+static inline uint16_t zc_limit_of_flags(unsigned flags)
+{
+    unsigned steps = flags & ZC_LIMIT_MASK;
+    return (uint16_t)(steps ? steps + ZC_LIMIT_BIAS : ZIRCON_MAX_DATAGRAM);
+}
+
 /* ZC_HELLO: "I hold this epoch's key." */
 enum {
     ZC_HELLO_EPOCH_AT = 0,
     ZC_HELLO_PROOF_AT = 4,
-    ZC_HELLO_ASKS_AT = 12, /* 1 if a ZC_KEY is wanted in return */
+    ZC_HELLO_FLAGS_AT = 12, /* with the sender's frame limit */
     ZC_HELLO_SIZE = 13,
+};
+
+enum zc_hello_flags {
+    ZC_HELLO_ASKS = 1, /* a key message is wanted in return */
+};
+
+/*
+ * ZC_PART: a piece of a longer body, and then its index from 0. The last part has the type of the
+ * whole between the two. Parts have consecutive counters.
+ */
+enum {
+    ZC_PART_TAIL = 1,
+    ZC_PART_LAST = 0x80,
 };
 
 /* ZC_RECORDS: a relay's batch. Varints and then the records follow these; see core/batch.h. */
@@ -103,6 +141,8 @@ enum {
     ZC_DETACHED_MARK_AT = 0,
     ZC_DETACHED_CHECKSUM_AT = ZC_HEADER_SIZE + ZC_TAG_SIZE, /* of the reading */
     ZC_DETACHED_SIZE = ZC_DETACHED_CHECKSUM_AT + 4,
+    /* For the smallest frame it goes without its first byte, which the sender's id gives. */
+    ZC_SHORT_DETACHED_SIZE = ZC_DETACHED_SIZE - 1,
 };
 
 /* ZC_REQUEST: a node holds a packet until the gateway responds. */
@@ -124,6 +164,11 @@ enum {
     ZC_KEY_BODY_SIZE = ZC_KEY_PREVIOUS_AT + ZC_KEY_SIZE,
 };
 
+/* ZC_SHORT_KEY: the same from the flags to the current key. The header's time is the epoch. */
+enum {
+    ZC_SHORT_KEY_SIZE = ZC_KEY_PREVIOUS_AT - ZC_KEY_FLAGS_AT
+};
+
 enum zc_key_flags {
     ZC_KEY_ONE_WAY_ALLOWED = 1,
     ZC_KEY_REVOKED = 2, /* the rest is zeros */
@@ -136,13 +181,14 @@ enum {
     ZC_RANGE_COUNT_AT = 4, /* two bytes */
 };
 
-/* ZC_ACK: this head, then ranges of the records that are stored. */
+/* ZC_ACK: this head, then ranges of the records that are stored, then perhaps an echo. */
 enum {
     ZC_ACK_BOOT_AT = 0,
     ZC_ACK_CLOCK_AT = 4,
-    ZC_ACK_FLAGS_AT = 8,
+    ZC_ACK_FLAGS_AT = 8, /* with the frame limit of the way to the gateway */
     ZC_ACK_HEAD = 9,
     ZC_ACK_RANGE = 6,
+    ZC_ACK_ECHO = 4, /* the clock in the latest batch that it answers */
 };
 
 enum zc_ack_flags {

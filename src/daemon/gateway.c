@@ -148,7 +148,7 @@ static bool wait_until(struct daemon *daemon, int64_t deadline)
 {
     links_flush(daemon->links);
     tell_monitor(daemon);
-    bool running = loop_wait(daemon->loop, daemon->now, deadline);
+    bool running = loop_wait(daemon->loop, daemon->now, links_deadline(daemon->links, deadline));
     read_clocks(daemon);
     watch_commit(daemon);
     return running;
@@ -252,8 +252,8 @@ static bool start(struct daemon *daemon, const struct network *network,
     if (!daemon->loop)
         return false;
     /* The sockets come first, so that what arrives during a restart waits in the kernel. */
-    daemon->links =
-        links_new(daemon->loop, &(struct link_options){settings->link, receive, daemon});
+    daemon->links = links_new(
+        daemon->loop, &(struct link_options){settings->link, receive, daemon, network->radio});
     if (!links_listen(daemon->links, settings->listen, error) ||
         !start_engine(daemon, network, settings->engine, error) ||
         !start_readers(daemon, network, settings, error))

@@ -6,10 +6,16 @@
 #include <string.h>
 
 enum {
+    /* On a slow route each of these is at least a few of the node's waits for an answer. */
+    FAILOVER_MS = 2000,
     WORRY_MS = 5000,
-    COMPLAINT_MS = 60000,
     LINGER_MS = 1500, /* at a stop, for the last records */
     HOPELESS_MS = 250,
+};
+
+enum {
+    COMPLAINT_MS = 60000,
+    LONGEST_LINGER_MS = 10000,
 };
 
 struct relay {
@@ -37,12 +43,27 @@ static void move_on(struct relay *relay)
     struct station *station = &relay->station;
     size_t count = relay->settings->next.count;
     const char *left = hop_name(relay);
-    station->next = relay->hops[++relay->moves % count];
+    station_set_next(station, &relay->hops[++relay->moves % count]);
     relay->moved_ms = station->now;
     if (++relay->quiet_moves < count)
         say("no answer through %s; moving to %s", left, hop_name(relay));
     /* This shows the new route the way back. */
     (void)node_hello(station->node);
+}
+
+static int64_t at_least(const struct station *station, int64_t ms, unsigned waits)
+{
+    int64_t slow_ms = (int64_t)waits * station->status.wait_ms;
+    return slow_ms > ms ? slow_ms : ms;
+}
+
+/* Each round of next hops in vain makes the next slower, as every move costs a hello. */
+static int64_t failover_ms(const struct relay *relay)
+{
+    const struct relay_settings *settings = relay->settings;
+    int64_t first_ms =
+        settings->failover_ms ? settings->failover_ms : at_least(&relay->station, FAILOVER_MS, 4);
+    return first_ms + first_ms / 4 * (int64_t)(relay->quiet_moves / settings->next.count);
 }
 
 /* Returns when to look again. */
@@ -53,7 +74,7 @@ static int64_t watch_next_hop(struct relay *relay)
     if (station->heard_ms > relay->moved_ms)
         relay->quiet_moves = 0;
 
-    bool worried = station->status.unanswered_ms >= WORRY_MS;
+    bool worried = station->status.unanswered_ms >= at_least(station, WORRY_MS, 8);
     if (worried && !relay->worried)
         say("the gateway does not answer; check it and the route through %s", hop_name(relay));
     else if (relay->worried && !worried)
@@ -62,8 +83,7 @@ static int64_t watch_next_hop(struct relay *relay)
 
     if (relay->settings->next.count == 1 || !station->status.unanswered_ms)
         return INT64_MAX;
-    int64_t due =
-        (since > relay->moved_ms ? since : relay->moved_ms) + relay->settings->failover_ms;
+    int64_t due = (since > relay->moved_ms ? since : relay->moved_ms) + failover_ms(relay);
     if (station->now >= due)
         move_on(relay);
     return due;
@@ -106,9 +126,11 @@ static void tell_monitor(const struct relay *relay)
 /* Records that die with the relay would leave their packets unproven. */
 static void hand_over_records(struct station *station)
 {
-    int64_t end = station->now + LINGER_MS;
-    while ((station->status.queued_records || station->status.held) && station->now < end &&
-           station->status.unanswered_ms < HOPELESS_MS)
+    int64_t linger_ms = at_least(station, LINGER_MS, 4);
+    int64_t end = station->now + (linger_ms < LONGEST_LINGER_MS ? linger_ms : LONGEST_LINGER_MS);
+    while ((station->status.queued_records || station->status.held ||
+            links_congested(station->links)) &&
+           station->now < end && station->status.unanswered_ms < at_least(station, HOPELESS_MS, 2))
         (void)station_wait(station, station->now + HOPELESS_MS);
 }
 
@@ -138,7 +160,7 @@ static bool start(struct relay *relay, struct error *error)
         if (!links_reach(station->links, settings->next.items[i], LINK_NEEDED_LATER,
                          &relay->hops[i], error))
             return false;
-    station->next = relay->hops[0];
+    station_set_next(station, &relay->hops[0]);
 
     if (settings->http.listen) {
         relay->monitor = monitor_relay(&settings->http, error);

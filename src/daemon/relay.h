@@ -8,7 +8,7 @@
 struct relay_settings {
     const char *key_path;
     struct places listen, next;
-    uint32_t failover_ms;
+    uint32_t failover_ms; /* 0 follows the round trip */
     struct node_options node;
     struct link_settings link;
     struct http_settings http;

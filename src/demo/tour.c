@@ -20,6 +20,7 @@
 enum {
     BEAT_MS = 150, /* slow enough to follow */
     SCENE_MS = 500,
+    REPLAY_MS = 2000, /* a quicker copy passes for the link's own repeat */
     LOOK_MS = 20,
     PATIENCE_MS = 30000,
     NARROWEST = 80,
@@ -170,7 +171,7 @@ static bool change(struct tour *tour)
 static bool replay(struct tour *tour)
 {
     /* A copy that comes at once would pass for a radio's retransmission, and be no alert. */
-    if (!send_one(tour, "s2", FAULT_RECORD, "r2") || !stage_pause(&tour->stage, SCENE_MS))
+    if (!send_one(tour, "s2", FAULT_RECORD, "r2") || !stage_pause(&tour->stage, REPLAY_MS))
         return false;
     tap_replay(&stage_actor(&tour->stage, "r2")->tap);
     return watch_for(tour, ALERT_REPLAY, 1);

@@ -137,8 +137,11 @@ bool issue_node(const struct issue *issue, const char *name, const struct zc_enr
     struct zircon_nettle_key memory;
     struct zircon_cipher master = {0};
     uint8_t identity[ZIRCON_IDENTITY_SIZE];
+    struct zc_enrolment issued = *facts;
+    issued.preset = (uint8_t)issue->network->radio;
+    issued.traits |= issued.preset ? ZC_TRAIT_RADIO : 0;
     bool ok = (zc_cipher_load(&master, &zircon_nettle_aes, &memory, issue->network->master) &&
-               zc_identity_issue(identity, &master, facts)) ||
+               zc_identity_issue(identity, &master, &issued)) ||
               fail(error, "cannot derive a key: AES failed");
     zc_cipher_unload(&master);
 

@@ -3,6 +3,7 @@
 #define ZIRCON_DIRECTORY_NETWORK_H
 
 #include "ledger/ledger.h"
+#include "zircon/radio.h"
 
 #define PAPER_NOTICE                                                                               \
     "the paper profile is for study only: it has known weaknesses, which chained closes"
@@ -16,6 +17,7 @@ struct network {
     uint32_t gateway;                /* which gateway this directory is for */
     uint64_t rotate_min, rotate_max; /* 0 for the gateway's default */
     bool on_demand, encrypts;        /* the defaults for relays and sources that are enrolled */
+    enum zircon_preset radio; /* the default link of its gateways, and of nodes that are enrolled */
 
     /* With NETWORK_SECRETS only. */
     bool has_secrets;

@@ -6,6 +6,7 @@
 #include "text/ini.h"
 #include "text/nearest.h"
 #include "text/number.h"
+#include "text/radio.h"
 
 #include <inttypes.h>
 #include <stdio.h>
@@ -23,12 +24,13 @@ enum setting {
     /* Release 1 refuses the settings from here on, so each is written only if it is in use. */
     RECORDS,
     ENCRYPT,
+    RADIO,
     SETTINGS
 };
 
-static const char *const names[SETTINGS] = {"format",       "rotate-after", "ledger",
-                                            "profile",      "gateway",      "origin",
-                                            "verifier-key", "records",      "encrypt"};
+static const char *const names[SETTINGS] = {"format",  "rotate-after", "ledger",       "profile",
+                                            "gateway", "origin",       "verifier-key", "records",
+                                            "encrypt", "radio"};
 
 struct settings_parser {
     struct network *network;
@@ -68,6 +70,8 @@ static bool take_setting(struct network *network, enum setting setting, const ch
         network->encrypts = strcasecmp(value, "yes") == 0;
         return network->encrypts || strcasecmp(value, "no") == 0 ||
                fail_input(error, "encrypt takes yes or no, not '%s'", value);
+    case RADIO:
+        return radio_preset_parse(value, &network->radio, error);
     case GATEWAY:
         if (!parse_count(value, &id) || id > ZC_MAX_NODE)
             return fail_input(error, "the gateway's number is damaged");
@@ -123,6 +127,11 @@ static void add_optional_settings(struct buffer *text, const struct network *net
     if (network->encrypts)
         buffer_add_text(text, "\n# For sources that are enrolled from now on: yes or no.\n"
                               "encrypt = yes\n");
+    if (network->radio)
+        buffer_printf(text,
+                      "\n# For the gateway, and for nodes that are enrolled from now on:\n"
+                      "# " RADIO_PRESETS ".\nradio = %s\n",
+                      radio_preset_name(network->radio));
 }
 
 bool settings_write(const struct network *network, const char *location, const char *path,

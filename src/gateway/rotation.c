@@ -91,7 +91,7 @@ bool rotation_take_hello(struct rotation *rotation, const struct message *hello)
             change_to(rotation, epoch);
         contacts_note_epoch(rotation->contacts, member, epoch);
     }
-    if (hello->body[ZC_HELLO_ASKS_AT] & 1 && !member->one_way)
+    if (hello->body[ZC_HELLO_FLAGS_AT] & ZC_HELLO_ASKS && !member->one_way)
         rollout_send_key(rotation->rollout, member, hello->datagram->from);
     return true;
 }

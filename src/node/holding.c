@@ -1,6 +1,7 @@
 #include "node/holding.h"
 
 #include "base/memory.h"
+#include "core/link.h"
 
 #include <stdlib.h>
 
@@ -18,13 +19,23 @@ void holding_start(struct holding *holding, const struct holding_mode *mode,
         .source = &relay->source,
         .held = allocate(count, sizeof(struct zc_held)),
         .held_count = count,
-        .retry_ms = 2 * (uint32_t)or_default(options->core.retry_ms, 50),
-        .timeout_ms = (uint32_t)or_default(options->ledger_timeout_ms, 3000),
         .answered = mode->answered,
         .context = holding,
     };
+    holding_set_link(holding, &(struct zircon_link){0});
     if (mode->start)
         mode->start(holding, identity);
+}
+
+void holding_set_link(struct holding *holding, const struct zircon_link *link)
+{
+    const struct node_options *options = holding->options;
+    uint32_t wait_ms = zircon_first_wait(link);
+    uint32_t slowness_ms = wait_ms - zircon_first_wait(&(struct zircon_link){0});
+    holding->requests.retry_ms =
+        2 * (uint32_t)or_default(options->core.retry_ms, ZC_USUAL_RETRY_MS + slowness_ms);
+    holding->requests.timeout_ms =
+        (uint32_t)or_default(options->ledger_timeout_ms, 3 * (size_t)(wait_ms + slowness_ms));
 }
 
 void holding_stop(struct holding *holding)

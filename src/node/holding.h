@@ -41,6 +41,8 @@ struct holding {
 void holding_start(struct holding *holding, const struct holding_mode *mode,
                    struct zircon_relay *relay, const struct node_options *options,
                    const uint8_t identity[ZIRCON_IDENTITY_SIZE]);
+/* Fits the times that the options left open to a link. */
+void holding_set_link(struct holding *holding, const struct zircon_link *link);
 void holding_stop(struct holding *holding);
 
 /* Returns the milliseconds until it is next needed, or UINT32_MAX. */

@@ -56,7 +56,7 @@ enum zircon_status node_open(struct node **opened, const struct node_options *op
 
     struct node *node = allocate(1, sizeof *node);
     node->options = *options;
-    node->options.batch_size = or_default(options->batch_size, zircon_frame_limit(&options->link));
+    node->options.batch_size = or_default(options->batch_size, ZIRCON_MAX_DATAGRAM);
     node->port = *port;
     node->port.aes = &zircon_nettle_aes;
     node->port.keys = node->keys;
@@ -77,6 +77,9 @@ enum zircon_status node_open(struct node **opened, const struct node_options *op
         holding_start(&node->holding, &paper_mode, &node->relay, &node->options, identity);
     else if (options->relay && options->verify_by_ledger)
         holding_start(&node->holding, &verify_ledger_mode, &node->relay, &node->options, identity);
+    const struct zircon_link *link = &options->link;
+    if (link->bit_rate || link->mtu || link->copy_ms)
+        node_set_links(node, link, link);
     *opened = node;
     return ZIRCON_OK;
 }
@@ -91,6 +94,16 @@ enum zircon_status node_close(struct node *node)
 }
 
 /* ---- Running ---- */
+
+void node_set_links(struct node *node, const struct zircon_link *up, const struct zircon_link *down)
+{
+    if (node->options.relay)
+        zircon_relay_set_links(&node->relay, up, down);
+    else
+        zircon_set_link(&node->relay.source, up);
+    if (node->holding.mode)
+        holding_set_link(&node->holding, up);
+}
 
 void node_set_time(struct node *node, uint32_t seconds)
 {
@@ -190,6 +203,8 @@ struct node_status node_status(const struct node *node, uint32_t now)
         .paper = source->traits & ZC_TRAIT_PAPER,
         .one_way = source->traits & ZC_TRAIT_ONE_WAY,
         .next_seq = source->seq,
+        .delivered = source->delivered,
+        .wait_ms = node->relay.timer.wait_ms,
         .unanswered_ms = zircon_relay_unanswered(&node->relay, now),
         .held = node->holding.requests.waiting,
         .queued_records = node->relay.newest - node->relay.oldest,

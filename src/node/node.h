@@ -27,6 +27,11 @@ enum zircon_status node_open(struct node **opened, const struct node_options *op
                              const uint8_t identity[ZIRCON_IDENTITY_SIZE], uint32_t now);
 enum zircon_status node_close(struct node *node);
 
+/* As zircon_relay_set_links(), for a node whose options could not say it. A source ignores `down`.
+ */
+void node_set_links(struct node *node, const struct zircon_link *up,
+                    const struct zircon_link *down);
+
 /* The paper profile stamps with the wall clock: Unix seconds. Keep it current. */
 void node_set_time(struct node *node, uint32_t seconds);
 
@@ -57,10 +62,12 @@ struct node_status {
     struct zircon_standing standing;
     bool paper, one_way;
     uint32_t next_seq;
-    uint32_t unanswered_ms;     /* as zircon_relay_unanswered() */
-    uint32_t held;              /* packets that wait for the ledger */
-    uint32_t queued_records;    /* not yet acknowledged */
-    uint64_t ledger_refused;    /* packets that the ledger said no to */
+    uint32_t delivered;      /* the highest number that the latest key message says has arrived */
+    uint32_t wait_ms;        /* that a relay allows for an answer */
+    uint32_t unanswered_ms;  /* as zircon_relay_unanswered() */
+    uint32_t held;           /* packets that wait for the ledger */
+    uint32_t queued_records; /* not yet acknowledged */
+    uint64_t ledger_refused; /* packets that the ledger said no to */
     uint64_t ledger_unanswered; /* packets that it said nothing about */
 };
 

@@ -11,12 +11,19 @@ enum {
     QUEUE_MS = 200, /* of delay that the sender may cause */
     FIRST_TIMEOUT_MS = 250,
     LEAST_MARGIN_MS = 10,
-    LONGEST_BACKOFF_MS = 1000,
+    BRISK_MS = 1000,
 };
 
 void congestion_start(struct congestion *congestion, unsigned ceiling)
 {
     *congestion = (struct congestion){.limit = FIRST_LIMIT, .ceiling = ceiling, .starting = true};
+    congestion_expect(congestion, 0, 0);
+}
+
+void congestion_expect(struct congestion *congestion, double guess_ms, double margin_ms)
+{
+    congestion->margin_ms = fmax(margin_ms, LEAST_MARGIN_MS);
+    congestion->guess_ms = fmax(fmax(guess_ms, margin_ms), FIRST_TIMEOUT_MS);
 }
 
 /* As RFC 6298. */
@@ -33,13 +40,19 @@ void congestion_measure(struct congestion *congestion, int64_t rtt_ms)
     congestion->least_rtt_ms = fmin(congestion->least_rtt_ms, sample);
 }
 
+/*
+ * Short pauses grow by half, which leaves a lossy link many tries. Longer ones grow by a quarter
+ * and at last by a fixed step, so that the pause stays a small part of a long outage.
+ */
 int64_t congestion_timeout_ms(const struct congestion *congestion, unsigned silences)
 {
-    double timeout = FIRST_TIMEOUT_MS;
+    double timeout = congestion->guess_ms;
     if (congestion->measured)
-        timeout = congestion->rtt_ms + fmax(4 * congestion->jitter_ms, LEAST_MARGIN_MS);
-    double backed_off = timeout * pow(1.5, silences);
-    return (int64_t)fmax(timeout, fmin(backed_off, LONGEST_BACKOFF_MS));
+        timeout = congestion->rtt_ms + fmax(4 * congestion->jitter_ms, congestion->margin_ms);
+    double step = 2 * fmax(timeout, BRISK_MS);
+    for (; silences && timeout < 4 * step; silences--)
+        timeout *= timeout < BRISK_MS ? 1.5 : 1.25;
+    return (int64_t)(timeout + silences * step);
 }
 
 static double total_of(const struct fates *fates)

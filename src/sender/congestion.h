@@ -20,6 +20,8 @@ struct congestion {
     bool measured; /* the times below mean something */
     bool shrunk;   /* this round's readings left before the limit last shrank */
     double rtt_ms, jitter_ms, least_rtt_ms;
+    double guess_ms;  /* the timeout until they do */
+    double margin_ms; /* the least by which the timeout exceeds the round trip */
 
     /* A round ends when the fate of `limit` readings is known. */
     struct fates round, lately;
@@ -27,13 +29,16 @@ struct congestion {
 
 void congestion_start(struct congestion *congestion, unsigned ceiling);
 
+/* What is known of the route before a reading has been answered. Fast links need not call it. */
+void congestion_expect(struct congestion *congestion, double guess_ms, double margin_ms);
+
 void congestion_measure(struct congestion *congestion, int64_t rtt_ms);
 
 /* `count` readings arrived, or were lost in a row. */
 void congestion_delivered(struct congestion *congestion, unsigned count);
 void congestion_lost(struct congestion *congestion, unsigned count);
 
-/* How long to wait for an answer after `silences` waits in vain. */
+/* How long to wait for an answer after `silences` waits in vain. It grows without limit. */
 int64_t congestion_timeout_ms(const struct congestion *congestion, unsigned silences);
 
 #endif

@@ -25,6 +25,7 @@ static const struct {
                        "refused, as their numbers were used before (enrol the node again)"},
     [ZIRCON_REVOKED] = {"revoked", "refused, as the node or a relay on its path is revoked"},
     [OUTCOME_UNCONFIRMED] = {"unconfirmed", "unconfirmed"},
+    [OUTCOME_TOO_LONG] = {"too_long", "given up as too long for a link on the way (set --mtu)"},
     [OUTCOME_SENT] = {"sent"},
     [OUTCOME_SPOOLED] = {"spooled"},
     [OUTCOME_DROPPED] = {"dropped"},
@@ -75,7 +76,7 @@ void outcomes_add(struct outcomes *outcomes, struct outcome_report report)
     else if (wordings[report.outcome].failure)
         line_set_add(&outcomes->lines[report.outcome], report.line,
                      report.outcome == outcomes->last_settled);
-    if (report.outcome <= OUTCOME_UNCONFIRMED)
+    if (report.outcome <= OUTCOME_TOO_LONG)
         outcomes->last_settled = report.outcome;
     if (outcomes->writable && !outcomes->broken)
         add_json(&outcomes->text, report);

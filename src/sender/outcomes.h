@@ -10,7 +10,8 @@ struct outcomes;
 /* The gateway's answers, enum zircon_outcome, come first. */
 enum reading_outcome {
     OUTCOME_UNCONFIRMED = ZIRCON_REVOKED + 1,
-    OUTCOME_SENT, /* and no answer was asked for */
+    OUTCOME_TOO_LONG, /* for some link on the way */
+    OUTCOME_SENT,     /* and no answer was asked for */
     OUTCOME_SPOOLED,
     OUTCOME_DROPPED,
     OUTCOME_INVALID,

@@ -1,8 +1,12 @@
 #include "sender/sender.h"
 
 #include "base/progress.h"
+#include "core/bytes.h"
+#include "core/identity.h"
+#include "core/link.h"
 #include "sender/greeting.h"
 #include "sender/intake.h"
+#include "sender/recent.h"
 #include "sender/window.h"
 
 #include <inttypes.h>
@@ -12,6 +16,10 @@
 enum {
     USUAL_RATE = 1000,
     USUAL_TIMEOUT_MS = 30000,
+    TIMEOUT_WAITS =
+        16, /* for an answer; on a slow route they take the place of the usual timeout */
+    WORRY_WAITS = 3,
+    RECENT_READINGS = 2 * USUAL_RATE,
     BURST_MS = 20,       /* how much of its pace a late sender may make up at once */
     STEP_READINGS = 256, /* between two looks at what has come in */
     WORRY_MS = 3000,
@@ -25,8 +33,11 @@ struct sender {
     struct sender_settings settings;
     struct outcomes *outcomes;
     struct intake *intake;
-    struct send_window *window; /* with `confirm` */
+    struct send_window *window;     /* with `confirm` */
+    struct recent_readings *recent; /* without, unless the source is one-way */
     struct greeting greeting;
+    uint32_t epoch;     /* of its key, as of the last step */
+    int64_t reading_ms; /* when the latest left; 0 for never */
     struct progress progress;
 
     double credit; /* readings that the pace allows now */
@@ -96,9 +107,14 @@ static struct sender_settings with_defaults(struct sender_settings settings,
         settings.spool_size = USUAL_SPOOL_SIZE;
     if (!settings.confirm && settings.rate == 0)
         settings.rate = USUAL_RATE;
-    if (settings.timeout_ms == SENDER_USUAL_TIMEOUT)
-        settings.timeout_ms = is_endless(&settings) ? 0 : USUAL_TIMEOUT_MS;
+    if (settings.timeout_ms == SENDER_USUAL_TIMEOUT && is_endless(&settings))
+        settings.timeout_ms = 0;
     return settings;
+}
+
+static struct greeting_news news_of(const struct station *station)
+{
+    return (struct greeting_news){station->status.standing.heard, station->nudges, station->wakes};
 }
 
 struct sender *sender_new(struct station *station, const struct sender_settings *given,
@@ -119,14 +135,21 @@ struct sender *sender_new(struct station *station, const struct sender_settings 
         return NULL;
     }
 
+    uint32_t seed = zc_get32(station->keyfile.identity + ZC_IDENTITY_ID_AT) * station->unix_s;
     struct sender *sender = allocate(1, sizeof *sender);
     *sender = (struct sender){.station = station,
                               .settings = settings,
                               .outcomes = outcomes,
                               .intake = intake,
-                              .window = settings.confirm ? window_new() : NULL,
+                              .window = settings.confirm ? window_new(seed) : NULL,
+                              .epoch = station->status.standing.epoch,
                               .credit = 1,
                               .credit_ms = station->now};
+    if (!station->status.one_way)
+        greeting_start(&sender->greeting, links_describe(station->links, &station->next), seed,
+                       news_of(station), station->now);
+    if (!station->status.one_way && !settings.confirm)
+        sender->recent = recent_new(RECENT_READINGS);
     progress_start(&sender->progress, settings.confirm ? "readings stored" : "readings sent", 0);
     station->answered = on_answer;
     station->answered_context = sender;
@@ -177,7 +200,10 @@ static bool send_again(struct sender *sender, struct pending *pending)
     if (!went_out(sender, node_resend(station->node, pending->reading.bytes, pending->reading.size,
                                       &pending->stamp, (uint32_t)station->now)))
         return false;
-    window_resent(sender->window, station->now);
+    if (sender->window)
+        window_resent(sender->window, station->now);
+    else
+        recent_resent(sender->recent);
     return true;
 }
 
@@ -199,28 +225,55 @@ static bool send_new(struct sender *sender, const struct input_reading *reading)
                    station->now);
     else
         intake_settle(sender->intake, OUTCOME_SENT, reading->line, stamp.seq);
+    if (sender->recent)
+        recent_add(sender->recent, reading->bytes, reading->size, &stamp, sender->epoch);
+    sender->reading_ms = station->now;
     intake_advance(sender->intake);
     sender->sent++;
     return true;
 }
 
-static bool is_greeted(struct sender *sender)
+/* Says hello if there is reason to, and has readings sent again that a new key shows to be lost. */
+static void follow_key(struct sender *sender)
 {
-    int64_t due = greeting_step(&sender->greeting, sender->station);
-    if (due)
-        wake_by(sender, due);
-    return due == 0;
+    struct station *station = sender->station;
+    struct greeting *greeting = &sender->greeting;
+    uint32_t epoch = station->status.standing.epoch;
+    bool refused =
+        (greeting->asking && greeting->nudged) || greeting->news.nudges != station->nudges;
+    if (epoch != sender->epoch && sender->recent)
+        recent_rekey(sender->recent, epoch, station->status.delivered, refused);
+    else if (epoch != sender->epoch && refused)
+        window_start_over(sender->window);
+    sender->epoch = epoch;
+
+    if (!station->status.one_way && greeting_step(greeting, news_of(station), station->now))
+        (void)node_hello(station->node);
+    wake_by(sender, greeting_deadline(greeting, station->now));
+    if (sender->window)
+        window_expect(sender->window, greeting->timer.wait_ms,
+                      zc_link_margin_ms(links_describe(station->links, &station->next)));
+}
+
+/* Without confirmations, a source stays a moment to hear whether its key was good. */
+static int64_t stay_until(const struct sender *sender)
+{
+    return sender->recent && sender->sent
+               ? greeting_stay_until(&sender->greeting, sender->reading_ms)
+               : 0;
 }
 
 static bool send_one(struct sender *sender)
 {
     struct send_window *window = sender->window;
-    struct pending *lost = window ? window_due(window, sender->station->now) : NULL;
+    struct pending *lost = window           ? window_due(window, sender->station->now)
+                           : sender->recent ? recent_due(sender->recent)
+                                            : NULL;
     const struct input_reading *reading = NULL;
     if (!lost && !sender->stopping && (!window || window_has_room(window)))
         reading = intake_peek(sender->intake);
     if ((!lost && !reading) || links_congested(sender->station->links) || !pace_allows(sender) ||
-        !is_greeted(sender))
+        greeting_holds_readings(&sender->greeting, sender->station->now))
         return false;
     return lost ? send_again(sender, lost) : send_new(sender, reading);
 }
@@ -231,6 +284,12 @@ static void settle_oldest(struct sender *sender)
 {
     const struct pending *pending = window_oldest(sender->window);
     unsigned outcome = pending->answered ? pending->outcome : OUTCOME_UNCONFIRMED;
+    if (pending->too_long)
+        outcome = OUTCOME_TOO_LONG;
+    /* A service never reaches the summary. */
+    if (pending->too_long && is_endless(&sender->settings))
+        say("message %" PRIu64 " is given up: its %zu bytes seem too long for a link on the way",
+            pending->line, pending->reading.size);
     intake_settle(sender->intake, outcome, pending->line, pending->stamp.seq);
     window_remove_oldest(sender->window);
 }
@@ -248,12 +307,28 @@ static void hold_if_refused(struct sender *sender)
     say("readings stay in the spool until this runs with a new key");
 }
 
+static int64_t at_least(const struct sender *sender, int64_t ms, unsigned waits)
+{
+    int64_t slow_ms = waits * window_wait_ms(sender->window);
+    return slow_ms > ms ? slow_ms : ms;
+}
+
+/* How long it goes on without an answer; 0 for ever. */
+static int64_t patience_ms(const struct sender *sender)
+{
+    if (sender->station->status.standing.revoked)
+        return LINGER_MS;
+    return sender->settings.timeout_ms == SENDER_USUAL_TIMEOUT
+               ? at_least(sender, USUAL_TIMEOUT_MS, TIMEOUT_WAITS)
+               : sender->settings.timeout_ms;
+}
+
 static void watch_for_silence(struct sender *sender)
 {
     const struct station *station = sender->station;
     int64_t stalled_ms = window_stalled_ms(sender->window, station->now);
-    int64_t limit_ms = station->status.standing.revoked ? LINGER_MS : sender->settings.timeout_ms;
-    bool worried = stalled_ms >= WORRY_MS;
+    int64_t limit_ms = patience_ms(sender);
+    bool worried = stalled_ms >= at_least(sender, WORRY_MS, WORRY_WAITS);
     sender->gave_up = limit_ms && stalled_ms >= limit_ms;
     if (sender->gave_up || worried != sender->worried)
         progress_clear(&sender->progress);
@@ -269,8 +344,7 @@ static void watch_for_silence(struct sender *sender)
 
 static void send_what_is_due(struct sender *sender)
 {
-    if (!sender->greeting.began_ms || sender->greeting.waiting)
-        is_greeted(sender);
+    follow_key(sender);
     unsigned count = 0;
     while (count < STEP_READINGS && send_one(sender))
         count++;
@@ -305,6 +379,8 @@ int64_t sender_step(struct sender *sender)
         send_what_is_due(sender);
 
     wake_by(sender, intake_step(sender->intake));
+    if (intake_status(sender->intake).exhausted && stay_until(sender) > sender->station->now)
+        wake_by(sender, stay_until(sender));
     if (intake_status(sender->intake).failed)
         sender->gave_up = true;
     if (outcomes_flush(sender->outcomes))
@@ -318,13 +394,15 @@ int64_t sender_step(struct sender *sender)
 static bool is_under_way(const struct sender *sender)
 {
     const struct station *station = sender->station;
-    return (sender->window && window_oldest(sender->window)) || links_congested(station->links) ||
+    return (sender->window && window_oldest(sender->window)) ||
+           (sender->recent && recent_due(sender->recent)) || links_congested(station->links) ||
            node_status(station->node, (uint32_t)station->now).held;
 }
 
 bool sender_is_done(const struct sender *sender)
 {
-    return sender->gave_up || (intake_status(sender->intake).exhausted && !is_under_way(sender));
+    return sender->gave_up || (intake_status(sender->intake).exhausted && !is_under_way(sender) &&
+                               sender->station->now >= stay_until(sender));
 }
 
 static void linger(struct sender *sender)
@@ -371,6 +449,8 @@ enum sender_result sender_finish(struct sender *sender)
         failed = true;
     if (!sender->window && !station->relay && say_unsent(station))
         failed = true;
+    if (sender->recent && sender->sent && sender->greeting.asking && sender->greeting.nudged)
+        say("readings may be lost: the next hop refused one, and the gateway sent no new key");
     uint64_t invalid = outcomes_count(sender->outcomes, OUTCOME_INVALID);
     if (input.ended && !sender->sent && !invalid && !input.failed && !sender->settings.spool)
         say("the input holds no readings");
@@ -383,6 +463,7 @@ enum sender_result sender_finish(struct sender *sender)
 
     station->answered = NULL;
     window_free(sender->window);
+    recent_free(sender->recent);
     free(sender);
     if (invalid && !input.endless)
         return SENDER_BAD_INPUT;

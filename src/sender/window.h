@@ -20,11 +20,22 @@ struct pending {
     struct buffer reading;
     uint64_t line;
     bool answered;
+    bool too_long; /* then there was no answer: it is given up, as only shorter readings arrive */
     enum zircon_outcome outcome;
 };
 
-struct send_window *window_new(void);
+/* `seed` is for the jitter of its timeouts. */
+struct send_window *window_new(uint64_t seed);
 void window_free(struct send_window *window);
+
+/* As congestion_expect(). */
+void window_expect(struct send_window *window, uint32_t guess_ms, uint32_t margin_ms);
+
+/* The time that an answer may take, before any backoff. */
+int64_t window_wait_ms(const struct send_window *window);
+
+/* What is under way cannot arrive, as its key was outdated: send it all again. */
+void window_start_over(struct send_window *window);
 
 bool window_has_room(const struct send_window *window);
 

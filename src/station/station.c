@@ -1,7 +1,13 @@
 #include "station/station.h"
 
 #include "base/clock.h"
+#include "core/identity.h"
+#include "core/message.h"
 #include "directory/network.h"
+
+enum {
+    SHORTEST_SUSPEND_MS = 1000
+};
 
 static bool read_state(void *context, unsigned copy, uint8_t state[ZIRCON_STATE_SIZE])
 {
@@ -36,6 +42,7 @@ static void receive(void *context, uint8_t *datagram, size_t size,
 {
     struct station *station = context;
     station->now = now;
+    station->nudges += zc_is_nudge(datagram, size);
     enum zircon_status status = node_receive(station->node, datagram, size, from, (uint32_t)now);
     if (station->outcomes[status]++ == 0 && status == ZIRCON_STORAGE_FAILED)
         say("%s", station->keyfile.error.text);
@@ -83,6 +90,10 @@ static bool open_node(struct station *station, const struct node_options *option
 static void look_around(struct station *station)
 {
     station->now = steady_ms();
+    if (suspended_ms() - station->suspended_ms >= SHORTEST_SUSPEND_MS) {
+        station->suspended_ms = suspended_ms();
+        station->wakes++;
+    }
     station->unix_s = (uint32_t)(unix_ms() / 1000);
     node_set_time(station->node, station->unix_s);
 
@@ -115,7 +126,9 @@ bool station_open(struct station *station, const char *key_path, const struct no
     if (!keyfile_open(&station->keyfile, key_path, error))
         return false;
     station->loop = loop_new(error);
-    station->links = links_new(station->loop, &(struct link_options){*link, receive, station});
+    enum zircon_preset preset = station->keyfile.identity[ZC_IDENTITY_PRESET_AT];
+    station->links =
+        links_new(station->loop, &(struct link_options){*link, receive, station, preset});
     if (!station->loop || !open_node(station, options, error)) {
         release(station);
         return false;
@@ -124,6 +137,14 @@ bool station_open(struct station *station, const char *key_path, const struct no
     if (station->status.paper)
         say(PAPER_NOTICE);
     return true;
+}
+
+void station_set_next(struct station *station, const struct zircon_address *next)
+{
+    struct zircon_link bounds = links_bounds(station->links);
+    station->next = *next;
+    node_set_links(station->node, links_describe(station->links, next), &bounds);
+    station->status = node_status(station->node, (uint32_t)station->now);
 }
 
 bool station_close(struct station *station)

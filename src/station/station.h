@@ -11,7 +11,7 @@ struct station {
     struct links *links;
     struct keyfile keyfile;
     struct node *node;
-    struct zircon_address next; /* towards the gateway; the owner sets it before anything is sent */
+    struct zircon_address next; /* towards the gateway; see station_set_next() */
 
     /* Optional: as in struct zircon_port. */
     void (*answered)(void *context, uint32_t seq, uint32_t count, enum zircon_outcome outcome);
@@ -22,6 +22,9 @@ struct station {
     uint32_t unix_s;
     struct node_status status; /* likewise */
     int64_t heard_ms;          /* when the gateway was last heard; 0 for never */
+    uint64_t nudges;
+    uint64_t wakes; /* of the machine, from a suspend */
+    int64_t suspended_ms;
     const char *path;
     bool relay;
 };
@@ -29,6 +32,9 @@ struct station {
 /* The station must not move afterwards. After a failure there is nothing to close. */
 bool station_open(struct station *station, const char *key_path, const struct node_options *options,
                   const struct link_settings *link, struct error *error);
+
+/* Call it before anything is sent, and after the links are open. The node fits itself to them. */
+void station_set_next(struct station *station, const struct zircon_address *next);
 
 /* False, having said why, if the state could not be saved. */
 bool station_close(struct station *station);

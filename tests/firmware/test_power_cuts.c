@@ -77,7 +77,6 @@ static void boot(struct device *device)
     assert_int_equal(zircon_open(&device->source, &device->port, device->identity), ZIRCON_OK);
     assert_true(device->source.boot > device->boot);
     assert_true(zircon_standing(&device->source).epoch >= device->epoch);
-    device->boot = device->source.boot;
     ++*device->boots;
 }
 
@@ -91,6 +90,7 @@ static void send(struct device *device, unsigned count)
         /* Skipped numbers must not look like losses. */
         assert_true(stamp.seq == device->seq + 1 || stamp.marks & ZC_FLAG_RESTART);
         device->seq = stamp.seq;
+        device->boot = device->source.boot; /* a boot counts once it has been used */
     }
 }
 
@@ -136,7 +136,7 @@ static void survive(uint8_t erased, unsigned cuts, unsigned long least_boots)
     unsigned long boots = 0;
     struct device device = new_device(erased, cuts, &boots);
     live(&device);
-    assert_int_equal(device.writes, 8);
+    assert_int_equal(device.writes, 12);
     assert_true(boots > least_boots);
 }
 
@@ -179,6 +179,29 @@ static void there_is_at_most_one_write_in_1000_packets(void **state)
     assert_in_range(device.writes, 1, 100);
 }
 
+static void a_wake_with_a_hello_and_a_reading_takes_one_write_and_one_number(void **state)
+{
+    (void)state;
+    unsigned long boots = 0;
+    struct device device = new_device(0xFF, 0, &boots);
+    boot(&device);
+    device.writes = 0;
+    for (uint32_t wake = 1; wake <= 3000; wake++) {
+        boot(&device);
+        assert_int_equal(zircon_hello(&device.source), ZIRCON_OK);
+        send(&device, 1);
+        assert_int_equal(device.writes, wake);
+        assert_int_equal(device.seq, wake);
+        boot(&device); /* a wake with nothing to say costs neither */
+    }
+
+    /* Only the first message of a boot may go before the boot is saved. */
+    assert_int_equal(zircon_hello(&device.source), ZIRCON_OK);
+    assert_int_equal(zircon_hello(&device.source), ZIRCON_OK);
+    device.boot = device.source.boot;
+    boot(&device);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -186,6 +209,7 @@ int main(void)
         cmocka_unit_test(nor_on_flash_that_erases_to_zero),
         cmocka_unit_test(nor_when_a_page_decays_after_its_write),
         cmocka_unit_test(there_is_at_most_one_write_in_1000_packets),
+        cmocka_unit_test(a_wake_with_a_hello_and_a_reading_takes_one_write_and_one_number),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -154,7 +154,7 @@ static void a_change_a_drop_and_a_replay_are_each_placed_on_their_link(void **st
 
         parcel = intercept(rig, line[link + 1], true, "22.5");
         rig_inject(rig, &parcel);
-        rig_run(rig, 1000);
+        rig_run(rig, 2000);
         rig_inject(rig, &parcel);
         rig_run(rig, SETTLE_MS);
 

@@ -1,0 +1,71 @@
+#include "core/ack.h"
+
+#include "core/report.h"
+#include "core/timer.h"
+
+/* A slower answer than this many margins, and a minute, was held and not merely slow. */
+#define SLOWEST_MARGINS UINT32_C(256)
+#define SLOWEST_MS      UINT32_C(60000)
+
+/*
+ * The gateway read its clock at some time in the round trip. A slow trip says little, so it moves
+ * the relay's clock only if it shows that clock to be wrong.
+ */
+static void set_clock(struct zircon_relay *relay, uint32_t offset, uint32_t trip_ms)
+{
+    if (!relay->clock_set || trip_ms <= relay->timer.wait_ms ||
+        relay->clock_offset - offset > trip_ms)
+        relay->clock_offset = offset;
+    relay->clock_set = true;
+}
+
+/* The way to the gateway was whole at `time`. */
+static void note_answer(struct zircon_relay *relay, uint32_t time)
+{
+    relay->waiting = relay->oldest != relay->unsent;
+    if (zc_reached(time, relay->waiting_since))
+        relay->waiting_since = time;
+    if (zc_reached(time, relay->heard_at))
+        relay->heard_at = time;
+}
+
+void zc_ack_take(struct zircon_relay *relay, const uint8_t *body, size_t size, uint32_t now)
+{
+    /* Records are numbered anew at each boot. */
+    if (size < ZC_ACK_HEAD || zc_get32(body + ZC_ACK_BOOT_AT) != relay->source.boot)
+        return;
+    unsigned flags = body[ZC_ACK_FLAGS_AT];
+    relay->polled |= flags & ZC_ACK_POLL;
+    relay->way_limit = zc_limit_of_flags(flags);
+
+    bool news = false;
+    size_t at = ZC_ACK_HEAD;
+    for (; at + ZC_ACK_RANGE <= size; at += ZC_ACK_RANGE)
+        news |= zc_report_acknowledged(relay, zc_get32(body + at + ZC_RANGE_FIRST_AT),
+                                       zc_get16(body + at + ZC_RANGE_COUNT_AT));
+
+    uint32_t offset = zc_get32(body + ZC_ACK_CLOCK_AT) - now;
+    if (size - at >= ZC_ACK_ECHO) {
+        uint32_t sent = zc_get32(body + at) - relay->clock_offset;
+        uint32_t trip = now - sent;
+        if (trip < now - relay->echoed_at &&
+            trip <= SLOWEST_MS + SLOWEST_MARGINS * relay->timer.margin_ms) {
+            relay->echoed_at = sent;
+            set_clock(relay, offset, trip);
+            relay->timer.repeated = false; /* the echo says which copy it was */
+            zircon_timer_answered(&relay->timer, trip);
+            note_answer(relay, sent);
+        } else if (news) {
+            note_answer(relay, relay->waiting_since);
+        }
+    } else if (news) {
+        /* A gateway of release 1 echoes nothing, but no old message can acknowledge a new record.
+         */
+        set_clock(relay, offset, 0);
+        zircon_timer_answered(&relay->timer, now - relay->retry_at);
+        note_answer(relay, now);
+    } else if (!relay->clock_set) {
+        set_clock(relay, offset, 0);
+    }
+    zc_report_resume(relay, now);
+}

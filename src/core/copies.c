@@ -1,0 +1,88 @@
+#include "core/copies.h"
+
+#include "core/bytes.h"
+
+enum {
+    RESEND_MS = 250, /* a resend that comes later than this after its twin is passed on */
+};
+
+/* And so is one that comes this much later, in another version, from a neighbour that echoes. */
+#define ECHO_MS UINT32_C(60000)
+
+static bool is_same(uint32_t a, uint32_t b)
+{
+    return zc_equal((const uint8_t *)&a, (const uint8_t *)&b, sizeof a);
+}
+
+static struct zircon_seen *place_of(const struct zircon_relay *relay, uint32_t hash)
+{
+    return &relay->config.seen[hash & (relay->config.seen_count - 1)];
+}
+
+/* ---- Neighbours that echo ---- */
+
+/* Never 0, which is an empty place. */
+static uint16_t hash_of(const struct zircon_address *address)
+{
+    return (uint16_t)(zc_checksum(address->bytes, sizeof address->bytes) % UINT16_MAX + 1);
+}
+
+static bool echoes(const struct zircon_relay *relay, uint16_t hash)
+{
+    for (size_t i = 0; i < sizeof relay->echoes / sizeof hash; i++)
+        if (relay->echoes[i] == hash)
+            return true;
+    return false;
+}
+
+void zc_copies_note_echo(struct zircon_relay *relay, const struct zircon_address *from)
+{
+    uint16_t hash = hash_of(from);
+    if (echoes(relay, hash))
+        return;
+    memmove(relay->echoes + 1, relay->echoes, sizeof relay->echoes - sizeof hash);
+    relay->echoes[0] = hash;
+}
+
+/* If the neighbour is not known to echo, a hello finds out: it comes back the same way. */
+static bool is_echo(struct zircon_relay *relay, const struct zircon_address *from)
+{
+    bool known = echoes(relay, hash_of(from));
+    relay->wants_key |= !known;
+    return known;
+}
+
+/* ---- The filter ---- */
+
+enum zircon_status zc_copies_judge(struct zircon_relay *relay, const struct zc_mark *mark,
+                                   const uint8_t digest[ZC_TAG_SIZE], uint32_t version,
+                                   const struct zircon_address *from, uint32_t now)
+{
+    struct zircon_seen *seen = place_of(relay, zc_get32(digest));
+    uint32_t reading = zc_get32(digest + 4);
+    uint32_t age = now - seen->time;
+    /* Every third resend looks the same, so one cannot be told from a replay. */
+    bool resent = zc_mark_flags(mark) & ZC_FLAG_ATTEMPT;
+
+    if (!is_same(seen->reading, reading)) {
+        if (zc_mark_node(mark) == relay->source.id && is_echo(relay, from))
+            return ZIRCON_COPY;
+    } else if (!is_same(seen->version, version)) {
+        if ((!resent || age <= ECHO_MS) && is_echo(relay, from))
+            return ZIRCON_COPY;
+    } else if (!resent) {
+        return age <= relay->config.copy_ms ? ZIRCON_COPY : ZIRCON_REPLAY;
+    } else if (age <= RESEND_MS) {
+        return ZIRCON_COPY;
+    }
+    *seen = (struct zircon_seen){reading, version, now};
+    return ZIRCON_OK;
+}
+
+bool zc_copies_seen_message(struct zircon_relay *relay, uint32_t seal, uint32_t check)
+{
+    struct zircon_seen *seen = place_of(relay, seal);
+    bool again = is_same(seen->reading, check);
+    seen->reading = check;
+    return again;
+}
