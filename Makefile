@@ -41,7 +41,7 @@ test-unit: ## unit tests, under AddressSanitizer and UBSan
 test-e2e: ## real processes, under the same; ARGS='-k NAME' selects
 	@$(need) test
 	@$(call configure,build/asan,$(asan))
-	@$(call build,build/asan,zircon test_ledger test_ledger_audit)
+	@$(call build,build/asan,zircon test_ledger test_ledger_audit test_ledger_seal)
 	@$(call pytest,build/asan,not release)
 
 # ThreadSanitizer cannot map its shadow memory on kernels that randomise addresses widely.

@@ -48,6 +48,16 @@ static bool read_checkpoint(const char *path, const struct verifier *verifier,
     return ok;
 }
 
+static bool check_readings(const struct intruders *intruders, struct error *error)
+{
+    return !intruders->count ||
+           fail(error,
+                "entry %" PRIu64 " %s (%" PRIu64
+                " such in all); the entries are as they were signed, but a gateway went by another "
+                "table of nodes, so do not trust these readings",
+                intruders->first, intruders->why, intruders->count);
+}
+
 static void add_result(struct buffer *out, const struct audit *audit)
 {
     buffer_printf(out, "ok: %" PRIu64 " entries (%" PRIu64 " reading%s, %" PRIu64 " alert%s",
@@ -59,6 +69,12 @@ static void add_result(struct buffer *out, const struct audit *audit)
     if (audit->since)
         buffer_printf(out, "ok: the first %" PRIu64 " are those of the earlier checkpoint\n",
                       audit->since->size);
+    if (audit->intruders.in_grace)
+        buffer_printf(out,
+                      "note: %" PRIu64
+                      " of the readings came within %d s after one of their nodes was revoked or "
+                      "replaced, when a gateway may not yet have heard\n",
+                      audit->intruders.in_grace, REVOCATION_GRACE_MS / 1000);
 }
 
 static int run(const void *given, const struct text_list *operands)
@@ -71,7 +87,8 @@ static int run(const void *given, const struct text_list *operands)
     bool ok =
         open_ledger(&job, settings, operands->items[0], &verifier) &&
         (!settings->since || read_checkpoint(settings->since, &verifier, &since, &job.error)) &&
-        ledger_audit(job.ledger, &audit, &job.error);
+        ledger_audit(job.ledger, &audit, &job.error) &&
+        check_readings(&audit.intruders, &job.error);
     if (ok)
         add_result(&job.out, &audit);
     return job_end(&job, ok);

@@ -8,6 +8,7 @@
 #include "daemon/printer.h"
 #include "daemon/storage.h"
 #include "directory/halt.h"
+#include "directory/sealed.h"
 #include "paper/gateway.h"
 
 #include <errno.h>
@@ -207,7 +208,8 @@ static bool start_engine(struct daemon *daemon, const struct network *network,
 {
     struct ledger_head head;
     daemon->reader = network_ledger(network, error);
-    if (!daemon->reader || !ledger_head(daemon->reader, &head, error))
+    if (!daemon->reader || !directory_seal(network->directory, daemon->reader, error) ||
+        !ledger_head(daemon->reader, &head, error))
         return false;
     daemon->log_size = head.size;
     if (getrandom(&options.seed, sizeof options.seed, 0) != sizeof options.seed)

@@ -350,10 +350,13 @@ struct revocation {
     struct ledger_node *node;
 };
 
-static bool copy_node(void *context, const struct ledger_node *node)
+/* All nodes are read, since only the whole table can be authenticated. */
+static bool copy_if_named(void *context, const struct ledger_node *node)
 {
-    *(struct ledger_node *)context = *node;
-    return false;
+    const struct revocation *revocation = context;
+    if (strcmp(node->name, revocation->name) == 0)
+        *revocation->node = *node;
+    return true;
 }
 
 static bool decide_revocation(void *context, struct ledger *ledger, struct entry_list *entries,
@@ -367,7 +370,7 @@ static bool decide_revocation(void *context, struct ledger *ledger, struct entry
 
     struct ledger_head head;
     if (!ledger_head(ledger, &head, error) ||
-        !ledger_nodes(ledger, revocation->name, copy_node, node, error))
+        !ledger_nodes(ledger, NULL, copy_if_named, context, error))
         return false;
     if (!*node->name)
         return fail_input(error, "no node is named '%s'; `zircon nodes` lists them",

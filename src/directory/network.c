@@ -2,6 +2,7 @@
 
 #include "base/file.h"
 #include "directory/form.h"
+#include "directory/sealed.h"
 #include "directory/settings.h"
 #include "ledger/note.h"
 
@@ -143,6 +144,7 @@ static struct ledger *open_ledger(const struct network *network, bool create, st
         .signing_seed = network->has_secrets ? network->signing_seed : NULL,
         .gateway = network->gateway,
         .create = create,
+        .accept_unsealed = !directory_is_sealed(network->directory),
     };
     return ledger_open(&config, error);
 }

@@ -8,8 +8,7 @@ enum {
 
 /* The entries that this commit has added to the open block. */
 struct appender {
-    struct store *store;
-    struct head *head;
+    struct log_view *log;
     uint64_t first;
     struct open_block open;
     struct buffer frames;
@@ -17,15 +16,16 @@ struct appender {
 
 static bool add_row(struct appender *appender, struct error *error)
 {
-    struct row row = {appender->head->tree.size - 1, appender->first, bytes_of(&appender->frames)};
+    struct row row = {appender->log->head.tree.size - 1, appender->first,
+                      bytes_of(&appender->frames)};
     appender->open.rows++;
-    return store_put(appender->store, TABLE_ENTRIES, row, error);
+    return store_put(appender->log->store, TABLE_ENTRIES, row, error);
 }
 
 /* Makes one row of what earlier commits left in the block and of what this one adds. */
 static bool join_rows(struct appender *appender, struct error *error)
 {
-    struct store *store = appender->store;
+    struct store *store = appender->log->store;
     struct block block = {0};
     struct buffer joined = {0};
     struct entry entry = {0};
@@ -45,7 +45,7 @@ static bool join_rows(struct appender *appender, struct error *error)
         buffer_add(&joined, row.value.at, row.value.size);
     buffer_add(&joined, appender->frames.bytes, appender->frames.size);
     ok = ok && (block_done(&block) || fail_entry(store, block.next, error)) &&
-         block_replace(store, appender->head->tree.size, bytes_of(&joined), error);
+         block_replace(store, appender->log->head.tree.size, bytes_of(&joined), error);
     buffer_free(&joined);
     block_free(&block);
     return ok;
@@ -54,8 +54,8 @@ static bool join_rows(struct appender *appender, struct error *error)
 /* Stores the block that has just filled, its index, and the subtrees that it ends, up to `top`. */
 static bool close_block(struct appender *appender, unsigned top, struct error *error)
 {
-    struct store *store = appender->store;
-    const struct frontier *tree = &appender->head->tree;
+    struct store *store = appender->log->store;
+    const struct frontier *tree = &appender->log->head.tree;
     const struct open_block *open = &appender->open;
     bool ok = (open->whole && open->rows < UNJOINED_ROWS ? add_row(appender, error)
                                                          : join_rows(appender, error)) &&
@@ -72,14 +72,14 @@ static bool close_block(struct appender *appender, unsigned top, struct error *e
 
 static bool append_leaf(struct appender *appender, struct bytes leaf, struct error *error)
 {
-    struct head *head = appender->head;
+    struct head *head = &appender->log->head;
     struct entry entry;
     entry.index = head->tree.size;
     if (!entry_decode(&entry, leaf.at, leaf.size))
         return fail(error, "an entry is past the limits of the ledger's format");
     if (!entry_is_verdict(&entry)) {
         head_apply(head, &entry);
-        if (!node_table_apply(appender->store, &entry, error))
+        if (!node_table_apply(appender->log, &entry, error))
             return false;
     }
     index_add(&appender->open.index, &entry);
@@ -90,11 +90,11 @@ static bool append_leaf(struct appender *appender, struct bytes leaf, struct err
     return top < BLOCK_LEVEL || close_block(appender, top, error);
 }
 
-bool append_entries(struct store *store, struct head *head, struct open_block *open,
-                    const struct entry_list *entries, struct error *error)
+bool append_entries(struct log_view *log, struct open_block *open, const struct entry_list *entries,
+                    struct error *error)
 {
-    struct appender appender = {store, head, head->tree.size, *open};
-    if (head->tree.size % BLOCK_ENTRIES == 0)
+    struct appender appender = {log, log->head.tree.size, *open};
+    if (log->head.tree.size % BLOCK_ENTRIES == 0)
         appender.open.whole = true;
     bool ok = true;
     struct bytes leaf;

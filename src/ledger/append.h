@@ -5,8 +5,8 @@
 #ifndef ZIRCON_LEDGER_APPEND_H
 #define ZIRCON_LEDGER_APPEND_H
 
-#include "ledger/head.h"
 #include "ledger/index.h"
+#include "ledger/view.h"
 
 /* What a writer remembers of the block that is filling, so that it need not read it back. */
 struct open_block {
@@ -16,7 +16,7 @@ struct open_block {
 };
 
 /* `open` is as the last call left it if the log has not changed since, and otherwise all zeros. */
-bool append_entries(struct store *store, struct head *head, struct open_block *open,
-                    const struct entry_list *entries, struct error *error);
+bool append_entries(struct log_view *log, struct open_block *open, const struct entry_list *entries,
+                    struct error *error);
 
 #endif

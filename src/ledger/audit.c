@@ -29,10 +29,12 @@ static void take_entry(struct auditor *auditor, const struct entry *entry, const
     bool pruned = entry->index < auditor->stored.pruned;
     index_add(&auditor->index, entry);
     if (entry_is_verdict(entry)) {
-        if (!pruned && entry->type == ENTRY_READING)
+        if (!pruned && entry->type == ENTRY_READING) {
             auditor->audit->readings++;
-        else if (!pruned)
+            roster_check_reading(&auditor->roster, entry, &auditor->audit->intruders);
+        } else if (!pruned) {
             auditor->audit->alerts++;
+        }
         return;
     }
 
@@ -140,11 +142,7 @@ static bool check_head(struct auditor *auditor, struct error *error)
         return fail_damaged(store, error,
                             "more is gone before entry %" PRIu64 " than a prune has signed for",
                             stored->pruned > computed->pruned ? stored->pruned : computed->pruned);
-    return (stored->key.epoch == computed->key.epoch &&
-            stored->key.wanted == computed->key.wanted &&
-            stored->key.change_at == computed->key.change_at &&
-            stored->key.changed_ms == computed->key.changed_ms) ||
-           fail_damaged(store, error, "its network key is not the one that the log names");
+    return head_check_key(store, stored, computed, error);
 }
 
 static bool audit_blocks(struct auditor *auditor, struct error *error)
@@ -161,19 +159,21 @@ static bool audit_blocks(struct auditor *auditor, struct error *error)
     return ok;
 }
 
-bool audit_log(struct store *store, struct audit *audit, struct error *error)
+bool audit_head(struct store *store, const struct head *head, struct audit *audit,
+                struct error *error)
 {
     struct auditor *auditor = allocate(1, sizeof *auditor);
-    const struct head *head = &auditor->stored;
+    auditor->stored = *head;
     auditor->store = store;
     auditor->audit = audit;
     head_init(&auditor->computed);
     audit->readings = audit->alerts = 0;
+    audit->intruders = (struct intruders){0};
 
     bool ok =
-        head_load(store, &auditor->stored, error) && head_verify(head, audit->verifier, error) &&
-        audit_blocks(auditor, error) && check_peaks(auditor, error) && check_head(auditor, error) &&
-        roster_check_tables(&auditor->roster, store, error) &&
+        head_verify(head, audit->verifier, error) && audit_blocks(auditor, error) &&
+        check_peaks(auditor, error) && check_head(auditor, error) &&
+        roster_check_tables(&auditor->roster, store, audit->visit_node, audit->context, error) &&
         (!audit->since || proof_extends(&(struct log_view){store, *head}, audit->since, error));
     if (ok) {
         audit->checkpoint = (struct checkpoint){head->tree.size, frontier_root(&head->tree)};
@@ -187,11 +187,17 @@ bool audit_log(struct store *store, struct audit *audit, struct error *error)
     return ok;
 }
 
+bool audit_log(struct store *store, struct audit *audit, struct error *error)
+{
+    struct head head;
+    return head_load(store, &head, error) && audit_head(store, &head, audit, error);
+}
+
 bool audit_store(struct store *store, struct audit *audit, struct error *error)
 {
     if (!store_begin(store, false, error))
         return false;
     bool ok = store->driver->check(store, error) && audit_log(store, audit, error);
-    store->driver->rollback(store);
+    store_rollback(store);
     return ok;
 }

@@ -16,7 +16,8 @@ bool blob_list_next(const struct blob_list *list, size_t *position, struct blob 
         return false;
     uint64_t header[2];
     memcpy(header, list->bytes.bytes + *position, sizeof header);
-    *blob = (struct blob){header[0], list->bytes.bytes + *position + sizeof header, header[1]};
+    *blob =
+        (struct blob){header[0], list->bytes.bytes + *position + sizeof header, (size_t)header[1]};
     *position += sizeof header + blob->size;
     return true;
 }

@@ -131,7 +131,7 @@ void entry_encode(const struct entry *entry, struct buffer *out)
 static inline void read_node(struct reader *reader, struct entry_node *node)
 {
     node->id = read_number32(reader);
-    struct bytes name = read_bytes(reader, read_number(reader, NAME_MAX_SIZE));
+    struct bytes name = read_bytes(reader, (size_t)read_number(reader, NAME_MAX_SIZE));
     node->name = (const char *)name.at;
     node->name_size = (uint8_t)name.size;
 }

@@ -55,6 +55,11 @@ enum entry_flags {
     ENTRY_ASKED = 1024,    /* the claim rests on relays' answers to a question */
 };
 
+enum {
+    /* A gateway hears of a revocation at its next commit. A reading may follow one by this much. */
+    REVOCATION_GRACE_MS = 2000
+};
+
 enum role {
     ROLE_SOURCE,
     ROLE_RELAY,
@@ -167,6 +172,7 @@ void entry_list_clear(struct entry_list *list);
 /*
  * Removes from `list` what `known` already says: a reading, `lost` or `silent` alert with the same
  * origin, generation and seq; a `lost` alert whose readings are all in `known`; the same bytes.
+ * A reading becomes a `revoked` alert if it came after `known` had shut out one of its nodes.
  */
 void entry_list_drop_known(struct entry_list *list, const struct entry_list *known);
 

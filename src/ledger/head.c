@@ -17,7 +17,7 @@ void head_apply(struct head *head, const struct entry *entry)
         head->pruned = entry->pruned;
 }
 
-bool head_store(struct store *store, const struct head *head, struct error *error)
+void head_encode(const struct head *head, struct buffer *out)
 {
     const uint64_t numbers[] = {
         head->tree.size,
@@ -31,21 +31,26 @@ bool head_store(struct store *store, const struct head *head, struct error *erro
         head->moved,
         head->checkpoint_size,
     };
-    struct buffer value = {0};
+    size_t start = out->size;
     for (size_t i = 0; i < COUNT_OF(numbers); i++)
-        buffer_add_number(&value, numbers[i]);
-    buffer_add(&value, head->checkpoint, head->checkpoint_size);
+        buffer_add_number(out, numbers[i]);
+    buffer_add(out, head->checkpoint, head->checkpoint_size);
     for (uint64_t rest = head->tree.size; rest; rest &= rest - 1)
-        buffer_add(&value, &head->tree.peaks[__builtin_ctzll(rest)], HASH_SIZE);
-    struct hash check = hash_of(bytes_of(&value));
-    buffer_add(&value, check.bytes, CHECK_SIZE);
+        buffer_add(out, &head->tree.peaks[__builtin_ctzll(rest)], HASH_SIZE);
+    struct hash check = hash_of((struct bytes){out->bytes + start, out->size - start});
+    buffer_add(out, check.bytes, CHECK_SIZE);
+}
 
+bool head_store(struct store *store, const struct head *head, struct error *error)
+{
+    struct buffer value = {0};
+    head_encode(head, &value);
     bool ok = store_put(store, TABLE_HEAD, (struct row){0, 0, bytes_of(&value)}, error);
     buffer_free(&value);
     return ok;
 }
 
-static bool head_decode(struct head *head, struct bytes value)
+bool head_decode(struct head *head, struct bytes value)
 {
     struct reader reader = reader_of(value);
     head->tree.size = read_number(&reader, UINT64_C(1) << 56);
@@ -57,7 +62,7 @@ static bool head_decode(struct head *head, struct bytes value)
     head->key.changed_ms = (int64_t)read_number(&reader, INT64_MAX);
     head->record_stamp = read_number(&reader, KEY_MAX - 1);
     head->moved = read_number(&reader, 1);
-    head->checkpoint_size = read_number(&reader, sizeof head->checkpoint);
+    head->checkpoint_size = (size_t)read_number(&reader, sizeof head->checkpoint);
     read_into(&reader, head->checkpoint, head->checkpoint_size);
     for (uint64_t rest = head->tree.size; rest; rest &= rest - 1)
         read_into(&reader, &head->tree.peaks[__builtin_ctzll(rest)], HASH_SIZE);
@@ -67,13 +72,17 @@ static bool head_decode(struct head *head, struct bytes value)
     return memcmp(check.bytes, reader.at, CHECK_SIZE) == 0;
 }
 
+bool fail_head(const struct store *store, struct error *error)
+{
+    return fail_damaged(store, error, "its head, with the checkpoint, is unreadable");
+}
+
 bool head_load(struct store *store, struct head *head, struct error *error)
 {
     struct rows rows = {0};
     struct bytes value;
     bool ok = store_get_value(store, TABLE_HEAD, 0, &rows, &value, error) &&
-              (head_decode(head, value) ||
-               fail_damaged(store, error, "its head, with the checkpoint, is unreadable"));
+              (head_decode(head, value) || fail_head(store, error));
     buffer_free(&rows.bytes);
     return ok;
 }
@@ -86,6 +95,17 @@ bool head_check_origin(const struct store *store, const struct head *head, const
         return true;
     return fail_input(error, "the ledger %s belongs to another network than %s", store->name,
                       origin);
+}
+
+bool head_check_key(const struct store *store, const struct head *stored,
+                    const struct head *computed, struct error *error)
+{
+    const struct key_schedule *a = &stored->key;
+    const struct key_schedule *b = &computed->key;
+    if (a->epoch == b->epoch && a->wanted == b->wanted && a->change_at == b->change_at &&
+        a->changed_ms == b->changed_ms)
+        return true;
+    return fail_damaged(store, error, "its network key is not the one that the log names");
 }
 
 bool head_matches(const struct head *head, const struct checkpoint *checkpoint)

@@ -1,5 +1,5 @@
 /*
- * The one row of TABLE_HEAD, which every commit rewrites. Its checkpoint signs its tree, and its
+ * The first row of TABLE_HEAD, which every commit rewrites. Its checkpoint signs its tree, and its
  * `key` and `pruned` are what the entries under that tree add up to.
  */
 #ifndef ZIRCON_LEDGER_HEAD_H
@@ -31,12 +31,21 @@ void head_init(struct head *head);
 /* Takes in what an entry changes in the head, the tree aside. */
 void head_apply(struct head *head, const struct entry *entry);
 
+void head_encode(const struct head *head, struct buffer *out);
+/* False if the value is damaged, for which fail_head() has the words. */
+bool head_decode(struct head *head, struct bytes value);
+bool fail_head(const struct store *store, struct error *error);
+
 bool head_load(struct store *store, struct head *head, struct error *error);
 bool head_store(struct store *store, const struct head *head, struct error *error);
 
 /* Fails unless the checkpoint names the log `origin`. It verifies no signature. */
 bool head_check_origin(const struct store *store, const struct head *head, const char *origin,
                        struct error *error);
+
+/* Fails unless the stored head has the network key of one that was computed from entries. */
+bool head_check_key(const struct store *store, const struct head *stored,
+                    const struct head *computed, struct error *error);
 
 /* Whether `checkpoint` has the size and root of the head's tree. */
 bool head_matches(const struct head *head, const struct checkpoint *checkpoint);

@@ -20,9 +20,26 @@ struct ledger {
 
 static bool view_log(struct ledger *ledger, struct log_view *log, struct error *error)
 {
-    log->store = ledger->store;
+    if (ledger->writer)
+        return writer_view(ledger->writer, log, error);
+    *log = (struct log_view){ledger->store};
     return head_load(log->store, &log->head, error) &&
            head_check_origin(log->store, &log->head, ledger->origin, error);
+}
+
+/* A table has its sum only at one moment, so this begins a transaction unless there is one. */
+static bool begin_reading(struct ledger *ledger, struct log_view *log, bool *began,
+                          struct error *error)
+{
+    *began = ledger->writer && !ledger->store->in_transaction;
+    return (!*began || store_begin(ledger->store, false, error)) && view_log(ledger, log, error);
+}
+
+static bool end_reading(struct ledger *ledger, bool began, bool ok)
+{
+    if (began && ledger->store->in_transaction)
+        store_rollback(ledger->store);
+    return ok;
 }
 
 static bool open_store(struct ledger *ledger, const struct ledger_config *config,
@@ -35,14 +52,13 @@ static bool open_store(struct ledger *ledger, const struct ledger_config *config
     if (!ledger->store)
         return false;
     if (config->signing_seed)
-        ledger->writer =
-            writer_new(ledger->store, config->origin, config->signing_seed, config->gateway);
+        ledger->writer = writer_new(ledger->store, config->origin, config->signing_seed,
+                                    config->gateway, config->accept_unsealed);
     if (access == STORE_CREATE)
         return writer_start_log(ledger->writer, error);
 
     struct log_view log;
-    return view_log(ledger, &log, error) &&
-           (!ledger->writer || writer_check_log(ledger->writer, &log, error));
+    return ledger->writer ? writer_check_log(ledger->writer, error) : view_log(ledger, &log, error);
 }
 
 struct ledger *ledger_open(const struct ledger_config *config, struct error *error)
@@ -88,14 +104,19 @@ bool ledger_select(struct ledger *ledger, const struct ledger_query *query, ledg
                    void *context, struct error *error)
 {
     struct log_view log;
-    return view_log(ledger, &log, error) && search_select(&log, query, visit, context, error);
+    if (!view_log(ledger, &log, error))
+        return false;
+    log.checker = NULL; /* it goes by indexes that no signature covers anyway */
+    return search_select(&log, query, visit, context, error);
 }
 
 bool ledger_scan(struct ledger *ledger, uint64_t first, uint64_t end, ledger_visitor *visit,
                  void *context, struct error *error)
 {
     struct ledger_query query = {first, end};
-    return first >= end || ledger_select(ledger, &query, visit, context, error);
+    struct log_view log;
+    return first >= end ||
+           (view_log(ledger, &log, error) && search_select(&log, &query, visit, context, error));
 }
 
 bool ledger_find(struct ledger *ledger, uint32_t origin, uint32_t seq, ledger_visitor *visit,
@@ -106,10 +127,36 @@ bool ledger_find(struct ledger *ledger, uint32_t origin, uint32_t seq, ledger_vi
            search_number(&ledger->found, &log, origin, seq, visit, context, error);
 }
 
+struct node_visit {
+    const struct ledger *ledger;
+    ledger_node_visitor *visit;
+    void *context;
+    struct error *error;
+    bool self_revoked;
+};
+
+static bool visit_node(void *context, const struct ledger_node *node)
+{
+    struct node_visit *nodes = context;
+    nodes->self_revoked =
+        nodes->ledger->writer && node->id == nodes->ledger->gateway && node->revoked;
+    if (nodes->self_revoked)
+        return fail_revoked((struct bytes){(const uint8_t *)node->name, strlen(node->name)},
+                            nodes->error);
+    return node->id == GATEWAY_ID || nodes->visit(nodes->context, node);
+}
+
 bool ledger_nodes(struct ledger *ledger, const char *name, ledger_node_visitor *visit,
                   void *context, struct error *error)
 {
-    return node_table_visit(ledger->store, name, visit, context, error);
+    if (name)
+        return node_table_find(ledger->store, name, visit, context, error);
+    struct node_visit nodes = {ledger, visit, context, error};
+    struct log_view log;
+    bool began = false;
+    bool ok = begin_reading(ledger, &log, &began, error) &&
+              node_table_visit(&log, visit_node, &nodes, error);
+    return end_reading(ledger, began, ok && !nodes.self_revoked);
 }
 
 bool ledger_checkpoint(struct ledger *ledger, struct buffer *out, struct error *error)
@@ -124,7 +171,10 @@ bool ledger_checkpoint(struct ledger *ledger, struct buffer *out, struct error *
 bool ledger_receipt(struct ledger *ledger, uint64_t index, struct buffer *out, struct error *error)
 {
     struct log_view log;
-    return view_log(ledger, &log, error) && proof_receipt(&log, index, out, error);
+    if (!view_log(ledger, &log, error))
+        return false;
+    log.checker = NULL; /* a receipt is its own check */
+    return proof_receipt(&log, index, out, error);
 }
 
 /* ---- Writing ---- */
@@ -132,6 +182,11 @@ bool ledger_receipt(struct ledger *ledger, uint64_t index, struct buffer *out, s
 static bool check_writer(const struct ledger *ledger, struct error *error)
 {
     return ledger->writer || fail_input(error, "writing to the ledger takes the network's secrets");
+}
+
+bool ledger_mend(struct ledger *ledger, struct error *error)
+{
+    return check_writer(ledger, error) && writer_mend(ledger->writer, error);
 }
 
 bool ledger_commit(struct ledger *ledger, struct ledger_batch *batch, struct error *error)
@@ -150,7 +205,7 @@ bool ledger_update(struct ledger *ledger, ledger_decider *decide, void *context,
     bool ok = decide(context, ledger, &entries, error) &&
               writer_append(ledger->writer, &log, &entries, error);
     buffer_free(&entries.bytes);
-    return store_end(ledger->store, ok, error);
+    return writer_end(ledger->writer, &log, ok, error);
 }
 
 /* ---- Working data ---- */
@@ -158,27 +213,40 @@ bool ledger_update(struct ledger *ledger, ledger_decider *decide, void *context,
 bool ledger_pages(struct ledger *ledger, ledger_blob_visitor *visit, void *context,
                   struct error *error)
 {
-    return working_pages(ledger->store, visit, context, error);
+    struct log_view log;
+    bool began = false;
+    bool ok =
+        begin_reading(ledger, &log, &began, error) && working_pages(&log, visit, context, error);
+    return end_reading(ledger, began, ok);
 }
 
 bool ledger_records(struct ledger *ledger, ledger_blob_visitor *visit, void *context,
                     struct error *error)
 {
-    return working_records(ledger->store, ledger->gateway, visit, context, error);
+    struct log_view log;
+    bool began = false;
+    bool ok = begin_reading(ledger, &log, &began, error) &&
+              working_records(&log, ledger->gateway, visit, context, error);
+    return end_reading(ledger, began, ok);
 }
 
 bool ledger_cursor(struct ledger *ledger, const char *name, uint64_t *position, struct error *error)
 {
-    return working_cursor(ledger->store, ledger->gateway, name, position, error);
+    struct log_view log;
+    bool began = false;
+    bool ok = begin_reading(ledger, &log, &began, error) &&
+              working_cursor(&log, ledger->gateway, name, position, error);
+    return end_reading(ledger, began, ok);
 }
 
 bool ledger_save_cursor(struct ledger *ledger, const char *name, uint64_t position,
                         struct error *error)
 {
-    struct store *store = ledger->store;
-    return store_begin(store, true, error) &&
-           store_end(store, working_save_cursor(store, ledger->gateway, name, position, error),
-                     error);
+    struct log_view log;
+    if (!check_writer(ledger, error) || !writer_begin(ledger->writer, &log, error))
+        return false;
+    bool ok = working_save_cursor(&log, ledger->gateway, name, position, error);
+    return writer_end(ledger->writer, &log, ok, error);
 }
 
 /* ---- Upkeep ---- */
@@ -204,7 +272,7 @@ static bool move_log(struct ledger *ledger, const char *location, struct audit *
         return false;
     bool ok = copy_log(&log, location, audit, error);
     log.head.moved = true;
-    return store_end(log.store, ok && head_store(log.store, &log.head, error), error);
+    return writer_end(ledger->writer, &log, ok, error);
 }
 
 bool ledger_copy(struct ledger *ledger, const char *location, bool move, struct audit *audit,

@@ -1,6 +1,9 @@
 /*
  * The ledger: an append-only log under a signed Merkle tree, with the gateways' working data
  * beside it, in SQLite or PostgreSQL. A handle serves one thread; open one for each.
+ *
+ * A handle with the signing seed gives only what is authentic, but for ledger_select() and a node
+ * by its name. It finds a forged table only at its end: after a failure, discard what was visited.
  */
 #ifndef ZIRCON_LEDGER_LEDGER_H
 #define ZIRCON_LEDGER_LEDGER_H
@@ -18,10 +21,17 @@ struct ledger_config {
     const uint8_t *signing_seed; /* 32 bytes of Ed25519; NULL opens it for reading */
     uint32_t gateway;            /* who writes; a revoked gateway is refused */
     bool create;
+    bool accept_unsealed; /* no gateway has sealed this ledger yet, so take working data as it is */
 };
 
 struct ledger *ledger_open(const struct ledger_config *config, struct error *error);
 void ledger_close(struct ledger *ledger);
+
+/*
+ * For a gateway's start. Seals a ledger that release 1 wrote, and drops working data that was
+ * changed without the secrets, so that the gateway rebuilds it.
+ */
+bool ledger_mend(struct ledger *ledger, struct error *error);
 
 /* ---- Reading ---- */
 
@@ -61,7 +71,8 @@ bool ledger_pages(struct ledger *ledger, ledger_blob_visitor *visit, void *conte
 bool ledger_records(struct ledger *ledger, ledger_blob_visitor *visit, void *context,
                     struct error *error);
 
-/* A named place in the log that this handle's gateway keeps durably. It is 0 until saved. */
+/* A named place in the log that this handle's gateway keeps durably. It is 0 until saved, and 1 if
+ * it was lost. */
 bool ledger_cursor(struct ledger *ledger, const char *name, uint64_t *position,
                    struct error *error);
 bool ledger_save_cursor(struct ledger *ledger, const char *name, uint64_t position,

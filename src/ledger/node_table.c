@@ -11,11 +11,11 @@ uint64_t name_key(const char *name, uint32_t id)
     return (uint64_t)(zc_get32(hash.bytes) >> 1) << 32 | id;
 }
 
-static bool node_store(struct store *store, const struct ledger_node *node, struct error *error)
+static bool node_store(struct log_view *log, const struct ledger_node *node, struct error *error)
 {
     uint8_t value[NODE_VALUE_SIZE];
-    return store_put(store, TABLE_NODES, (struct row){node->id, 0, node_encode(node, value)},
-                     error);
+    return sums_put(&log->sums, log->store, TABLE_NODES,
+                    (struct row){node->id, 0, node_encode(node, value)}, error);
 }
 
 static bool read_row(struct store *store, const struct row *row, struct ledger_node *node,
@@ -36,12 +36,13 @@ bool node_table_get(struct store *store, uint32_t id, struct ledger_node *node, 
     return ok;
 }
 
-bool node_table_apply(struct store *store, const struct entry *entry, struct error *error)
+bool node_table_apply(struct log_view *log, const struct entry *entry, struct error *error)
 {
+    struct store *store = log->store;
     struct ledger_node node;
     if (entry->type == ENTRY_ENROLL) {
         node_from_enrolment(&node, entry);
-        return node_store(store, &node, error) &&
+        return node_store(log, &node, error) &&
                store_put(store, TABLE_NAMES, (struct row){name_key(node.name, node.id)}, error);
     }
     if (entry->type != ENTRY_REVOKE && entry->type != ENTRY_SETTINGS)
@@ -52,7 +53,7 @@ bool node_table_apply(struct store *store, const struct entry *entry, struct err
         node.revoked = true;
     else
         node.settings = entry->settings;
-    return !*node.name || node_store(store, &node, error);
+    return !*node.name || node_store(log, &node, error);
 }
 
 struct node_listing {
@@ -84,12 +85,18 @@ static bool try_name(void *context, const struct row *row)
     return false;
 }
 
-bool node_table_visit(struct store *store, const char *name, ledger_node_visitor *visit,
-                      void *context, struct error *error)
+bool node_table_visit(const struct log_view *log, ledger_node_visitor *visit, void *context,
+                      struct error *error)
+{
+    struct node_listing listing = {log->store, NULL, visit, context, error, true};
+    return sums_visit(&log->sums, log->store, TABLE_NODES, list_node, &listing, error) &&
+           listing.ok;
+}
+
+bool node_table_find(struct store *store, const char *name, ledger_node_visitor *visit,
+                     void *context, struct error *error)
 {
     struct node_listing listing = {store, name, visit, context, error, true};
-    struct range range = {TABLE_NODES, GATEWAY_ID + 1, KEY_MAX};
-    if (name)
-        range = (struct range){TABLE_NAMES, name_key(name, 0), name_key(name, UINT32_MAX)};
-    return store_each(store, range, name ? try_name : list_node, &listing, error) && listing.ok;
+    struct range range = {TABLE_NAMES, name_key(name, 0), name_key(name, UINT32_MAX)};
+    return store_each(store, range, try_name, &listing, error) && listing.ok;
 }

@@ -69,7 +69,7 @@ static bool log_prune(struct writer *writer, const struct audit *audit, struct e
         entry_list_add(&entries, &entry);
     bool ok = writer_append(writer, &log, &entries, error);
     buffer_free(&entries.bytes);
-    return store_end(log.store, ok, error);
+    return writer_end(writer, &log, ok, error);
 }
 
 /* Turns the block's pruned entries into hashes. `frames` is scratch. */
@@ -123,8 +123,8 @@ static bool sweep_some(struct writer *writer, uint64_t *next, bool drop_hashes, 
         *next = UINT64_MAX;
         ok = index_prune(store, log.head.pruned / BLOCK_ENTRIES, error);
     }
-    return store_end(store, ok && (!store->driver->shrink || store->driver->shrink(store, error)),
-                     error);
+    return writer_end(writer, &log,
+                      ok && (!store->driver->shrink || store->driver->shrink(store, error)), error);
 }
 
 static bool sweep(struct writer *writer, uint64_t cut, bool drop_hashes, struct error *error)

@@ -17,6 +17,9 @@ struct logged_node {
     uint8_t digest[DIGEST_SIZE]; /* of all that stays until the next enrolment */
     uint8_t settings_digest[DIGEST_SIZE];
     uint32_t name_hash, name_check; /* as in the table of names, and more bits of that hash */
+    uint32_t generation, name_at;   /* in the roster's `names` */
+    int64_t changed_ms;             /* when it was last enrolled or revoked */
+    uint8_t name_size;
     bool has_row, revoked;
 };
 
@@ -60,17 +63,75 @@ void roster_apply(struct roster *roster, const struct entry *entry)
     if (entry->type == ENTRY_ENROLL || id == GATEWAY_ID) {
         struct logged_node before = *known;
         *known = summarise(node);
+        known->generation = node.generation;
+        known->name_at = (uint32_t)roster->names.size;
+        known->name_size = (uint8_t)strlen(node.name);
+        buffer_add(&roster->names, node.name, known->name_size);
         if (before.has_row && before.name_hash != known->name_hash)
             roster->renamed = id;
     }
+    known->changed_ms = entry->received_ms;
     known->revoked = entry->type == ENTRY_REVOKE;
     if (id >= roster->count)
         roster->count = id + 1;
 }
 
+/* NULL unless the log has enrolled a node with that id and name. */
+static const struct logged_node *find_enrolled(const struct roster *roster,
+                                               const struct entry_node *node)
+{
+    if (node->id == GATEWAY_ID || node->id >= roster->count)
+        return NULL;
+    const struct logged_node *known = &roster->nodes[node->id];
+    bool same = known->has_row && known->name_size == node->name_size &&
+                (!node->name_size ||
+                 memcmp(roster->names.bytes + known->name_at, node->name, node->name_size) == 0);
+    return same ? known : NULL;
+}
+
+/* What rules the reading out, or NULL. Sets *in_grace if only its time excuses it. */
+static const char *objection_to(const struct roster *roster, const struct entry *reading,
+                                bool *in_grace)
+{
+    int64_t known_by_ms = reading->received_ms - REVOCATION_GRACE_MS;
+    const struct logged_node *origin = find_enrolled(roster, &reading->origin);
+    if (!origin || reading->generation > origin->generation)
+        return "is a reading from a source that the log had not enrolled under that name and key";
+    *in_grace = origin->revoked || reading->generation < origin->generation;
+    if (*in_grace && origin->changed_ms < known_by_ms)
+        return "is a reading under a key that the log had revoked or replaced";
+
+    for (unsigned i = 0; i < reading->hops; i++) {
+        const struct logged_node *relay = find_enrolled(roster, &reading->path[i].relay);
+        if (!relay)
+            return "is a reading through a relay that the log had not enrolled under that name";
+        if (relay->revoked && relay->changed_ms < known_by_ms)
+            return "is a reading through a relay that the log had revoked";
+        *in_grace = *in_grace || relay->revoked;
+    }
+    return NULL;
+}
+
+void roster_check_reading(const struct roster *roster, const struct entry *reading,
+                          struct intruders *intruders)
+{
+    bool in_grace = false;
+    const char *why = objection_to(roster, reading, &in_grace);
+    if (why && !intruders->count) {
+        intruders->first = reading->index;
+        intruders->why = why;
+    }
+    if (why)
+        intruders->count++;
+    else if (in_grace)
+        intruders->in_grace++;
+}
+
 /* Rows come by key. `next` is the first id that is not yet accounted for. */
 struct table_check {
     const struct roster *roster;
+    row_visitor *visit;
+    void *context;
     uint64_t next, named;
     const struct logged_node *last_named;
     bool differs;
@@ -99,6 +160,8 @@ static bool check_node(void *context, const struct row *row)
         check->next = row->key < check->next ? row->key : check->next;
         return false;
     }
+    if (check->visit)
+        check->visit(check->context, row);
     check->next++;
     skip_unused_ids(check);
     return true;
@@ -124,12 +187,13 @@ static bool count_name(void *context, const struct row *row)
     return true;
 }
 
-bool roster_check_tables(const struct roster *roster, struct store *store, struct error *error)
+bool roster_check_tables(const struct roster *roster, struct store *store, row_visitor *visit,
+                         void *context, struct error *error)
 {
     if (roster->renamed)
         return fail_damaged(store, error, "node %" PRIu32 " was enrolled under two names",
                             roster->renamed);
-    struct table_check check = {roster};
+    struct table_check check = {roster, visit, context};
     skip_unused_ids(&check);
     if (!store_each(store, (struct range){TABLE_NODES, 0, KEY_MAX}, check_node, &check, error) ||
         !store_each(store, (struct range){TABLE_NAMES, 0, KEY_MAX}, count_name, &check, error))
@@ -147,4 +211,5 @@ bool roster_check_tables(const struct roster *roster, struct store *store, struc
 void roster_free(struct roster *roster)
 {
     free(roster->nodes);
+    buffer_free(&roster->names);
 }

@@ -16,7 +16,7 @@ static struct skips skips_for(const struct head *head, const struct log_walk *wa
     uint64_t first = walk->first / BLOCK_ENTRIES;
     uint64_t end = (walk->end < head->tree.size ? walk->end : head->tree.size) / BLOCK_ENTRIES;
     uint64_t count = end > first ? end - first : 0;
-    return (struct skips){first, count, allocate(count, sizeof(bool))};
+    return (struct skips){first, count, allocate((size_t)count, sizeof(bool))};
 }
 
 struct selection {

@@ -48,8 +48,15 @@ void store_close(struct store *store)
         store->driver->close(store);
 }
 
+void store_rollback(struct store *store)
+{
+    store->in_transaction = false;
+    store->driver->rollback(store);
+}
+
 bool store_end(struct store *store, bool ok, struct error *error)
 {
+    store->in_transaction = false;
     if (ok)
         return store->driver->commit(store, error);
     store->driver->rollback(store);

@@ -62,7 +62,8 @@ enum store_access {
 
 struct store {
     const struct store_driver *driver;
-    char *name;   /* for messages */
+    char *name; /* for messages */
+    bool in_transaction;
     bool lengthy; /* set before a writing transaction that may pause for seconds; for that one */
 };
 
@@ -98,8 +99,11 @@ void store_close(struct store *store);
 
 static inline bool store_begin(struct store *store, bool write, struct error *error)
 {
-    return store->driver->begin(store, write, error);
+    store->in_transaction = store->driver->begin(store, write, error);
+    return store->in_transaction;
 }
+
+void store_rollback(struct store *store);
 
 /* Commits if `ok`, and otherwise rolls back. */
 bool store_end(struct store *store, bool ok, struct error *error);

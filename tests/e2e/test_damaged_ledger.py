@@ -73,23 +73,12 @@ def test_an_audit_finds_a_second_summary_that_hides_a_block(net, add_row):
     assert "damaged" in net.run("audit", status=1).stderr
 
 
-def test_an_enrolment_does_not_cover_up_a_removed_node(net):
+def test_no_command_goes_by_a_table_that_lacks_a_node(net):
     net.enroll("s1", "s2")
     sql("DELETE FROM nodes WHERE key = 2")(net.dir / "ledger.db")
-    net.enroll("s3")
-    assert "node 2 was enrolled under two names" in net.run("audit", status=1).stderr
-
-
-def test_an_audit_finds_a_node_that_its_name_does_not_lead_to(net):
-    file = net.dir / "ledger.db"
-    net.enroll("s1", "s2")
-    sql("CREATE TABLE kept AS SELECT * FROM nodes WHERE key = 1;"
-        "DELETE FROM nodes WHERE key = 1")(file)
-    (net.dir / "nodes" / "s1.key").unlink()
-    net.enroll("s1")
-    sql("INSERT INTO nodes SELECT * FROM kept")(file)
-    assert len(net.log("--origin", "s1")) == 1
-    assert "names lacks a node" in net.run("audit", status=1).stderr
+    for command in ["enroll", "s3"], ["revoke", "s1"], ["audit"]:
+        assert "table of nodes" in net.run(*command, status=1).stderr
+    assert len(net.log()) == 2
 
 
 def test_a_missing_ledger_is_not_made_anew(net):

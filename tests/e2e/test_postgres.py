@@ -51,7 +51,7 @@ def numbered(count, prefix=""):
     return [f"{prefix}{n}" for n in range(count)]
 
 
-@pytest.mark.parametrize("suite", ["test_ledger", "test_ledger_audit"])
+@pytest.mark.parametrize("suite", ["test_ledger", "test_ledger_audit", "test_ledger_seal"])
 def test_conformance(suite, url):
     subprocess.run([Path(ZIRCON).parent / suite], env=os.environ | {"ZIRCON_TEST_DB": url},
                    check=True)

@@ -275,6 +275,19 @@ static void what_would_mislead_a_query_is_caught(void **state)
     assert_caught("more is gone before entry 2000");
 }
 
+static void an_id_or_a_name_that_was_given_out_twice_is_caught(void **state)
+{
+    (void)state;
+    grow_to(5);
+    struct entry enrolment = {.type = ENTRY_ENROLL, .origin = node(2)};
+    enrolment.origin.id = 6;
+    append(enrolment);
+    assert_refused(audit_since(NULL), "names lacks a node");
+    enrolment.origin.id = 5;
+    append(enrolment);
+    assert_refused(audit_since(NULL), "node 5 was enrolled under two names");
+}
+
 static struct prune prune_before(uint64_t index, bool drop_hashes)
 {
     struct prune prune = {sample(index).received_ms, drop_hashes};
@@ -424,6 +437,7 @@ int main(void)
         ledger_test(a_forged_entry_gets_no_receipt),
         ledger_test(any_changed_byte_of_the_head_is_caught),
         ledger_test(what_would_mislead_a_query_is_caught),
+        ledger_test(an_id_or_a_name_that_was_given_out_twice_is_caught),
         ledger_test(pruning_keeps_audits_and_receipts),
         ledger_test(pruning_whole_volumes_keeps_searches),
         ledger_test(what_a_gateway_must_read_again_is_not_pruned),
