@@ -99,7 +99,7 @@ static enum zircon_status reject(struct zircon_relay *relay, const struct zc_mar
 {
     /* On a shared medium, the neighbours that got a new key first are heard using it. */
     if (!(relay->overhears && relay->awaits_key))
-        zc_report_incident(relay, ZC_REJECTED, mark);
+        zc_report_incident(relay, ZC_REJECTED, mark, from);
     if (size < ZIRCON_WATERMARK_SIZE)
         return ZIRCON_REJECTED;
 
@@ -141,8 +141,10 @@ enum zircon_status zc_relay_accept(struct zircon_relay *relay, const uint8_t *da
         return status == ZIRCON_REJECTED ? reject(relay, mark, size, from, now) : status;
 
     unsigned hop = zc_mark_hops(mark) + 1;
-    if (hop > ZIRCON_MAX_RELAYS)
+    if (hop > ZIRCON_MAX_RELAYS) {
+        zc_report_incident(relay, ZC_REJECTED, mark, from);
         return ZIRCON_TOO_FAR;
+    }
 
     uint8_t digest[ZC_TAG_SIZE];
     uint8_t extended[ZC_BLOCK];
@@ -153,7 +155,7 @@ enum zircon_status zc_relay_accept(struct zircon_relay *relay, const uint8_t *da
 
     status = zc_copies_judge(relay, mark, digest, zc_get32(extended + ZC_TAG_SIZE), from, now);
     if (status == ZIRCON_REPLAY)
-        zc_report_incident(relay, ZC_REPLAYED, mark);
+        zc_report_incident(relay, ZC_REPLAYED, mark, from);
     if (status != ZIRCON_OK)
         return status;
 

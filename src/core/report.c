@@ -31,7 +31,7 @@ void zc_report_add(struct zircon_relay *relay, const struct zircon_record *recor
 {
     if (relay->newest - relay->oldest == relay->config.record_count) {
         relay->complete_since = record_at(relay, relay->oldest)->time + 1;
-        zc_report_incident(relay, ZC_OVERFLOWED, NULL);
+        zc_report_incident(relay, ZC_OVERFLOWED, NULL, NULL);
         if (relay->unsent == relay->oldest)
             relay->unsent++;
         relay->oldest++;
@@ -41,12 +41,22 @@ void zc_report_add(struct zircon_relay *relay, const struct zircon_record *recor
 }
 
 void zc_report_incident(struct zircon_relay *relay, enum zc_record_kind kind,
-                        const struct zc_mark *mark)
+                        const struct zc_mark *mark, const struct zircon_address *from)
 {
     struct zircon_record *incident = &relay->incidents[kind - ZC_REJECTED];
-    incident->origin = mark ? zc_record_word(kind, zc_mark_node(mark), zc_mark_hops(mark))
-                            : zc_record_word(kind, 0, 0);
-    incident->seq = mark ? zc_mark_seq(mark) : 0;
+    /*
+     * The gateway places the whole sum by its latest packet, so that is named only while all came
+     * from one neighbour. Until the sum is queued, `time` is a hash of that neighbour, or 0.
+     */
+    uint32_t neighbour = from ? zc_checksum(from->bytes, sizeof from->bytes) : 0;
+    incident->time = !incident->evidence || incident->time == neighbour ? neighbour : 0;
+    if (incident->time && mark) {
+        incident->origin = zc_record_word(kind, zc_mark_node(mark), zc_mark_hops(mark));
+        incident->seq = zc_mark_seq(mark);
+    } else if (!incident->time || !incident->evidence) {
+        incident->origin = zc_record_word(kind, 0, 0);
+        incident->seq = 0;
+    }
     if (incident->evidence != UINT32_MAX)
         incident->evidence++;
 }

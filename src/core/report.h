@@ -7,9 +7,12 @@
 
 void zc_report_add(struct zircon_relay *relay, const struct zircon_record *record);
 
-/* Counts an incident. Those of one kind become one record. `mark` is the packet's, or NULL. */
+/*
+ * Counts an incident. Those of one kind become one record. `mark` is the packet's, and `from` the
+ * neighbour that sent it; either may be NULL.
+ */
 void zc_report_incident(struct zircon_relay *relay, enum zc_record_kind kind,
-                        const struct zc_mark *mark);
+                        const struct zc_mark *mark, const struct zircon_address *from);
 
 /* Marks a range of records as stored. True if that is news. */
 bool zc_report_acknowledged(struct zircon_relay *relay, uint32_t first, unsigned count);

@@ -84,6 +84,7 @@ void activity_count_reading(struct activity *activity, const struct member *orig
             own->interval_ms =
                 next_interval(own->interval_ms, entry->received_ms - own->reading_ms);
         own->reading_ms = entry->received_ms;
+        own->reading_at = entry->received_ms - activity->context->clock_offset;
         own->transit_ms = entry->hops ? entry->path[0].age_ms : 0;
     }
     contacts_note_seen(activity->contacts, origin, entry->received_ms);
@@ -102,6 +103,7 @@ void activity_restore(struct activity *activity, const struct member *origin,
                       const struct source_activity *saved)
 {
     *state_of(activity, origin) = *saved;
+    state_of(activity, origin)->reading_at = saved->reading_ms - activity->context->clock_offset;
     expect_reading(activity, origin);
 }
 

@@ -2,8 +2,11 @@
  * Raising alerts at a bounded rate, so that no flood can fill the disk.
  *
  * - No alert goes uncounted. What is not logged by itself is added to a *tally*: a sum of the
- * alerts of one kind, origin and place, which is logged within a second.
+ *   alerts of one kind, origin and place, which is logged within a second.
  * - What anyone can cause is always tallied.
+ * - Each alert goes on the *account* of the node that vouches for it: a source for what its own
+ *   readings show, and a relay or the gateway for what it says it was sent. An account has its own
+ *   tallies and its own small budget, which no other can use up.
  */
 #ifndef ZIRCON_GATEWAY_ALERTS_H
 #define ZIRCON_GATEWAY_ALERTS_H
@@ -11,10 +14,6 @@
 #include "gateway/bucket.h"
 #include "gateway/routes.h"
 #include "gateway/trails.h"
-
-enum {
-    MAX_TALLIES = 64
-};
 
 struct tally {
     enum alert_kind kind;
@@ -26,26 +25,35 @@ struct tally {
 
 struct alerts {
     struct gateway_context *context;
-    const struct members *members;
+    struct members *members;
     struct journal *journal;
+    const struct sequences *sequences;
     const struct routes *routes;
     const struct trails *trails;
 
+    struct member_slot slot;
+    struct alert_account *own; /* the gateway's */
     struct token_bucket budgets[ALERT_KINDS];
-    struct tally tallies[MAX_TALLIES + ALERT_KINDS]; /* each kind has room for one without names */
-    unsigned tally_count;
+    struct buffer tallying; /* the ids of the accounts that have tallies */
     int64_t tallies_due;
 };
 
-/* Logs the entry as an alert by itself while its kind's budget lasts, and tallies it after that. */
+void alerts_start(struct alerts *alerts);
+void alerts_stop(struct alerts *alerts);
+
+/* Logs the entry as an alert by itself while a budget lasts, and tallies it after that. */
 void alerts_raise(struct alerts *alerts, struct entry *entry, enum alert_kind kind);
+/* The same, where the entry does not show whose account it goes on. */
+void alerts_raise_from(struct alerts *alerts, struct entry *entry, enum alert_kind kind,
+                       uint32_t account);
 void alerts_tally(struct alerts *alerts, struct tally tally);
 
 /* Each of these tallies one thing that was dropped here, and counts the drop. */
 
 /* A datagram that failed its check. `hint` is what its watermark claims, or NULL. */
 void alerts_rejected(struct alerts *alerts, const struct zc_mark *hint);
-void alerts_overflow(struct alerts *alerts, const struct member *origin);
+/* `owner` is the node whose share is full, or NULL for a table that all share. */
+void alerts_overflow(struct alerts *alerts, const struct member *owner);
 /* A message that its sender has no right to send. */
 void alerts_unauthorized(struct alerts *alerts, const struct member *sender);
 void alerts_revoked(struct alerts *alerts, const struct member *sender);

@@ -2,10 +2,15 @@
 
 #include <stdlib.h>
 
-/* The boot and the number of a relay's latest records of incidents. A member's slot points to it.
- */
+enum {
+    CLOCK_ERROR_MS = 1000,    /* by which a relay's clock may be off, and still be believed */
+    LONGEST_WAY_MS = 3600000, /* no batch is under way for longer, unless someone holds it */
+};
+
+/* The boot and the number of a relay's latest records of incidents. A slot points to it. */
 struct counted_incidents {
-    uint64_t numbers[8];
+    uint64_t numbers[32];
+    uint64_t all_below; /* what has left `numbers` stays counted */
     unsigned count;
 };
 
@@ -20,13 +25,11 @@ void batches_start(struct batches *batches)
     batches->slot = members_reserve(batches->members, sizeof(struct counted_incidents *));
 }
 
-void batches_stop(struct batches *batches)
+void batches_forget(struct batches *batches, const struct member *relay)
 {
-    for (uint32_t id = 1; id <= batches->members->highest_id; id++) {
-        const struct member *member = members_find(batches->members, id);
-        if (member)
-            free(*place_of(batches, member));
-    }
+    free(*place_of(batches, relay));
+    *place_of(batches, relay) = NULL;
+    coverage_forget(batches->coverage, relay);
 }
 
 /* ---- Reading ---- */
@@ -52,10 +55,58 @@ static bool names_unknown_node(const struct batches *batches, const struct relay
 }
 
 /* A relay's clock is set by acknowledgements, so a delay on the way can only make it slow. */
-static int64_t time_sent(const struct gateway_context *context, const struct zc_batch *head)
+static void set_time(const struct gateway_context *context, struct relay_batch *batch)
 {
-    int32_t age = (int32_t)((uint32_t)unix_now(context) - head->clock);
-    return context->now - (head->clock_set && age > 0 ? age : 0);
+    int32_t age = (int32_t)(relay_clock(context) - batch->head.clock);
+    batch->sent = context->now;
+    if (!batch->head.clock_set) {
+        batch->timing = TIME_OR_SOONER;
+    } else if (age < -CLOCK_ERROR_MS || age > LONGEST_WAY_MS) {
+        batch->timing = TIME_UNKNOWN;
+    } else {
+        batch->timing = age <= record_time_error(context) ? TIME_SURE : TIME_OR_LATER;
+        batch->sent -= age > 0 ? age : 0;
+    }
+}
+
+static bool has_clock(const struct relay_batch *batch)
+{
+    return batch->timing <= TIME_OR_LATER;
+}
+
+static void acknowledge(struct batches *batches, const struct message *message, uint32_t first,
+                        uint32_t count)
+{
+    replies_after_commit(batches->replies, message->sender,
+                         (struct reply){.boot = message->boot,
+                                        .to = *message->datagram->from,
+                                        .type = ZC_ACK,
+                                        .first = first,
+                                        .count = count});
+}
+
+/*
+ * A message with an old number is a replay, unless its relay has lost its state and counts from the
+ * start again. Such a relay is told the time. Its next batch can then show, as no replay can, that
+ * it was sent after the latest message came.
+ */
+static bool take_old_number(struct batches *batches, const struct message *message,
+                            const struct relay_batch *batch)
+{
+    const struct member *relay = message->sender;
+    int32_t age = (int32_t)(relay_clock(batches->context) - batch->head.clock);
+    if (has_clock(batch) && age >= 0 &&
+        batch->sent - CLOCK_ERROR_MS > contact_of(batches->contacts, relay)->message_at) {
+        contacts_set_message(batches->contacts, relay, message->boot, message->number);
+        contacts_note_address(batches->contacts, relay, message->datagram->from);
+        batches_forget(batches, relay);
+        coverage_note_gap(batches->coverage, relay);
+        return true;
+    }
+    if (!has_clock(batch) || age < 0)
+        acknowledge(batches, message, 0, 0);
+    count_drop(batches->context, DROP_COPY);
+    return false;
 }
 
 bool batches_open(struct batches *batches, const struct message *message, struct relay_batch *batch)
@@ -68,11 +119,14 @@ bool batches_open(struct batches *batches, const struct message *message, struct
         count_drop(batches->context, DROP_MALFORMED);
         return false;
     }
-    if (names_unknown_node(batches, batch) && deferred_add(batches->deferred, message->datagram))
-        return false;
     batch->relay = message->sender;
-    batch->sent = time_sent(batches->context, &batch->head);
-    return true;
+    set_time(batches->context, batch);
+    if (!message->is_new && !take_old_number(batches, message, batch))
+        return false;
+    if (batch->timing != TIME_UNKNOWN)
+        contacts_note_heard(batches->contacts, batch->relay, batch->sent);
+    return !names_unknown_node(batches, batch) ||
+           !deferred_add(batches->deferred, message->datagram);
 }
 
 /* ---- Incidents ---- */
@@ -87,7 +141,12 @@ static bool note_counted(struct batches *batches, const struct member *relay, ui
     for (size_t i = 0; i < COUNT_OF(counted->numbers); i++)
         if (counted->numbers[i] == number)
             return false;
-    counted->numbers[counted->count++ % COUNT_OF(counted->numbers)] = number;
+    if (number < counted->all_below)
+        return false;
+    uint64_t *oldest = &counted->numbers[counted->count++ % COUNT_OF(counted->numbers)];
+    if (*oldest >= counted->all_below)
+        counted->all_below = *oldest + 1;
+    *oldest = number;
     return true;
 }
 
@@ -118,16 +177,14 @@ void batches_close(struct batches *batches, const struct message *message,
             note_counted(batches, batch->relay, number))
             tally_incident(batches, batch->relay, &batch->records[i]);
     }
-    coverage_note_batch(batches->coverage, batch->relay, &batch->head, batch->sent);
+    coverage_note_numbers(batches->coverage, batch->relay, message->boot, batch->head.first,
+                          batch->count);
+    if (has_clock(batch))
+        coverage_note_batch(batches->coverage, batch->relay, &batch->head, batch->sent);
     batches->context->counters.records += batch->count;
     batches->context->counters.record_bytes += message->datagram->size;
 
     /* An empty batch needs no acknowledgement, unless its relay has yet to learn the time. */
-    if (batch->count || !batch->head.clock_set)
-        replies_after_commit(batches->replies, batch->relay,
-                             (struct reply){.boot = message->boot,
-                                            .to = *message->datagram->from,
-                                            .type = ZC_ACK,
-                                            .first = batch->head.first,
-                                            .count = batch->count});
+    if (batch->count || !has_clock(batch))
+        acknowledge(batches, message, batch->head.first, batch->count);
 }

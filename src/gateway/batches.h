@@ -3,7 +3,8 @@
  * covers, and acknowledging it. Its records of packets are the profile's business.
  *
  * - A batch is acknowledged only after the commit that stores what came of it.
- * - A batch that is repeated has its incidents counted once.
+ * - Records that a relay repeats have their incidents counted once.
+ * - A message that is played again counts for nothing, and one that was held only for its own time.
  */
 #ifndef ZIRCON_GATEWAY_BATCHES_H
 #define ZIRCON_GATEWAY_BATCHES_H
@@ -15,6 +16,7 @@ struct batches {
     struct gateway_context *context;
     struct members *members;
     struct keyring *keyring;
+    struct contacts *contacts;
     struct deferred *deferred;
     struct replies *replies;
     struct coverage *coverage;
@@ -26,13 +28,15 @@ struct batches {
 struct relay_batch {
     const struct member *relay;
     int64_t sent; /* when it left the relay */
+    enum record_timing timing;
     struct zc_batch head;
     uint32_t count;
     struct zircon_record records[ZC_MAX_BODY / ZC_MIN_RECORD];
 };
 
 void batches_start(struct batches *batches);
-void batches_stop(struct batches *batches);
+/* Forgets how far a relay's records have come. */
+void batches_forget(struct batches *batches, const struct member *relay);
 
 /* Reads the head and the records of a ZC_RECORDS body. False if it is malformed. */
 bool batch_parse(struct relay_batch *batch, const uint8_t *body, size_t size);

@@ -4,8 +4,16 @@
 
 enum {
     MAX_RECORDS = 256, /* that are weighed for one packet */
-    TRANSIT_MS = 1000, /* by which two batches may differ about when their relay started */
+    FAR_HOP = ZIRCON_MAX_RELAYS / 2,
 };
+
+/* Whether the gateway was sent every record that the relay made from `from` on, as far as needed.
+ */
+static bool has_reported(const struct absence_evidence *absence, uint32_t relay, int64_t from)
+{
+    const struct relay_coverage *coverage = absence->coverage_of(absence->coverage, relay);
+    return coverage && coverage->from <= from && coverage->to >= absence->to;
+}
 
 /* ---- Packets that do not verify ---- */
 
@@ -22,7 +30,6 @@ struct weighed_records {
     const struct record *records;
     uint32_t count;
     enum holding_kind held[MAX_RECORDS];
-    const struct record *last_intact;
 };
 
 /* Goes by the digest alone. So this packet counts as broken, until mark_intact() finds otherwise.
@@ -52,8 +59,6 @@ static void mark_intact(struct weighed_records *weighed, const uint8_t tag[ZC_TA
         if (record->hop != hop || weighed->held[i] != HELD_BROKEN || !record_has_tag(record, tag))
             continue;
         weighed->held[i] = HELD_INTACT;
-        if (!weighed->last_intact || hop > weighed->last_intact->hop)
-            weighed->last_intact = record;
 
         uint8_t next[ZC_BLOCK];
         (void)zc_mark_extend(&evidence->keys_of(evidence->keyring, record->relay)->chain,
@@ -79,20 +84,34 @@ static bool held_it_broken(const struct weighed_records *weighed, uint32_t relay
     return false;
 }
 
-/* The last relay before `hop` that carried another reading, and not this one. */
-static const struct record *last_with_other(const struct weighed_records *weighed, unsigned hop)
+/* Whether it is certain that the relay has no record of this packet but those that are here. */
+static bool has_told_all(const struct absence_evidence *absence, uint32_t relay)
+{
+    return has_reported(absence, relay, absence->from) && absence->dropped_at < absence->from &&
+           absence->coverage_of(absence->coverage, relay)->refused_at < absence->from;
+}
+
+/*
+ * The last relay before `hop` that held this, and never had the packet broken. With `absence`, only
+ * one that has told all.
+ */
+static const struct record *last_that_held(const struct weighed_records *weighed,
+                                           enum holding_kind held, unsigned hop,
+                                           const struct absence_evidence *absence)
 {
     const struct record *last = NULL;
     for (uint32_t i = 0; i < weighed->count; i++) {
         const struct record *record = &weighed->records[i];
-        if (weighed->held[i] == HELD_OTHER && record->hop < hop &&
-            (!last || record->hop > last->hop) && !held_it_broken(weighed, record->relay))
+        if (weighed->held[i] == held && record->hop < hop && (!last || record->hop > last->hop) &&
+            !held_it_broken(weighed, record->relay) &&
+            (!absence || has_told_all(absence, record->relay)))
             last = record;
     }
     return last;
 }
 
-bool blame_packet(const struct packet_evidence *evidence, uint32_t holder, struct stretch *stretch)
+bool blame_packet(const struct packet_evidence *evidence, const struct absence_evidence *absence,
+                  uint32_t holder, bool superseded, struct stretch *stretch)
 {
     const struct record_set *records = evidence->records;
     struct weighed_records weighed = {evidence, records->items,
@@ -106,20 +125,21 @@ bool blame_packet(const struct packet_evidence *evidence, uint32_t holder, struc
     /* If no relay had it broken, the holder is the first that is known to. */
     const struct record *broken = first_broken(&weighed);
     unsigned broken_hop = broken ? broken->hop : zc_mark_hops(evidence->mark) + 1;
-    const struct record *last_good = weighed.last_intact;
-    bool broke_at_next_hop = broken_hop <= (last_good ? last_good->hop : 0U) + 1;
-    if (!last_good)
-        last_good = last_with_other(&weighed, broken_hop);
-    bool reading_was_replaced = last_good && !weighed.last_intact;
+    const struct record *intact = last_that_held(&weighed, HELD_INTACT, broken_hop, NULL);
+    bool forged = broken_hop <= (intact ? intact->hop : 0U) + 1;
+
+    /* A relay that had a good version may have had this one too, in a record that is gone. */
+    bool complete = !records->incomplete && records->count <= MAX_RECORDS;
+    const struct record *last_good = complete ? intact : NULL;
+    if (!intact && last_that_held(&weighed, HELD_OTHER, broken_hop, NULL)) {
+        last_good = complete ? last_that_held(&weighed, HELD_OTHER, broken_hop, absence) : NULL;
+        forged |= last_good || superseded;
+    }
 
     stretch->after = last_good ? last_good->relay : zc_mark_node(evidence->mark);
-    if (!broke_at_next_hop && !reading_was_replaced) {
-        /* Records are missing, and any relay between theirs and here may have dropped them. */
-        stretch->before = GATEWAY_ID;
-        return false;
-    }
-    stretch->before = broken ? broken->relay : holder;
-    return true;
+    /* If records are missing, any relay between theirs and here may have dropped them. */
+    stretch->before = !forged ? GATEWAY_ID : broken ? broken->relay : holder;
+    return forged;
 }
 
 struct stretch blame_replay(uint32_t origin, const struct path *path, uint32_t first_came)
@@ -147,38 +167,34 @@ static bool is_at(const struct route *route, unsigned hop, uint32_t relay)
     return route && hop >= 1 && hop <= route->hops && route->relays[hop - 1] == relay;
 }
 
-/* The record of a hop: that of the relay on the route if there is one, or else of any. */
-static const struct record *record_at(const struct record_set *records, const struct route *route,
-                                      unsigned hop)
+static int64_t time_of(const struct loss_evidence *evidence, const struct record *record)
 {
-    const struct record *found = NULL;
-    for (uint32_t i = 0; i < records->count; i++) {
-        const struct record *record = &records->items[i];
-        if (record->hop == hop && (!found || is_at(route, hop, record->relay)))
-            found = record;
-    }
-    return found;
+    return evidence->now - (int32_t)((uint32_t)evidence->now - record->time);
+}
+
+/* An old record may be about another packet with this number: a forgery, or a former generation's.
+ */
+static bool is_current(const struct loss_evidence *evidence, const struct record *record)
+{
+    return record->timing != TIME_UNKNOWN && time_of(evidence, record) >= evidence->not_before;
 }
 
 /* A record counts where the route has its relay, or right after another that counts. */
-static const struct record *last_seen(const struct record_set *records, const struct route *route)
+static const struct record *last_seen(const struct loss_evidence *evidence)
 {
+    const struct record_set *records = evidence->records;
+    const struct route *route = evidence->routes->latest[0];
     const struct record *last = NULL;
     for (unsigned hop = 1; hop <= ZIRCON_MAX_RELAYS && records->hops >> hop; hop++) {
-        const struct record *record = record_at(records, route, hop);
-        if (record && (hop == (last ? last->hop : 0U) + 1 || is_at(route, hop, record->relay)))
-            last = record;
+        bool follows = hop == (last ? last->hop : 0U) + 1;
+        for (uint32_t i = 0; i < records->count; i++) {
+            const struct record *record = &records->items[i];
+            if (record->hop == hop && is_current(evidence, record) &&
+                (is_at(route, hop, record->relay) || (follows && (!last || last->hop < hop))))
+                last = record;
+        }
     }
     return last;
-}
-
-/* Whether the gateway has every record that the relay made between two times. */
-static bool has_all_records(const struct relay_coverage *coverage, int64_t from, int64_t to)
-{
-    if (!coverage || coverage->refused_at >= from || coverage->to < to)
-        return false;
-    /* With no earlier reading to go by, it must have dropped no record since it started. */
-    return coverage->from <= (from == FROM_THE_START ? coverage->booted_at + TRANSIT_MS : from);
 }
 
 static bool has_record(const struct record_set *records, uint32_t relay)
@@ -193,8 +209,7 @@ static bool has_record(const struct record_set *records, uint32_t relay)
 static bool kept_to_route(const struct loss_evidence *evidence, const struct record *last)
 {
     const struct route *route = evidence->routes->latest[0];
-    if (!route || routes_changed_after(evidence->routes, evidence->from) ||
-        evidence->evicted_at >= evidence->from)
+    if (!route || routes_changed_after(evidence->routes, evidence->absence.from))
         return false;
     if (last && !is_at(route, last->hop, last->relay))
         return false;
@@ -204,23 +219,22 @@ static bool kept_to_route(const struct loss_evidence *evidence, const struct rec
 
 struct stretch blame_loss(const struct loss_evidence *evidence)
 {
+    const struct absence_evidence *absence = &evidence->absence;
     const struct route *route = evidence->routes->latest[0];
-    const struct record *last = last_seen(evidence->records, route);
+    const struct record *last = last_seen(evidence);
     struct stretch stretch = {last ? last->relay : evidence->origin, GATEWAY_ID};
     if (!kept_to_route(evidence, last))
         return stretch;
 
     /* No later relay can have had it before the last one did. */
-    int64_t from = evidence->from;
-    if (last) {
-        int64_t seen = evidence->now - (int32_t)((uint32_t)evidence->now - last->time);
-        if (seen > from)
-            from = seen < evidence->to ? seen : evidence->to;
-    }
+    int64_t from = absence->from;
+    if (last && last->timing <= TIME_OR_LATER && time_of(evidence, last) > from)
+        from = time_of(evidence, last) < absence->to ? time_of(evidence, last) : absence->to;
+    if (absence->dropped_at >= from && absence->dropped_at != INT64_MIN)
+        return stretch;
     for (unsigned i = last ? last->hop : 0; i < route->hops; i++) {
         uint32_t relay = route->relays[i];
-        if (has_all_records(evidence->coverage_of(evidence->coverage, relay), from, evidence->to) &&
-            !has_record(evidence->records, relay)) {
+        if (has_reported(absence, relay, from) && !has_record(evidence->records, relay)) {
             stretch.before = relay;
             break;
         }
@@ -228,33 +242,62 @@ struct stretch blame_loss(const struct loss_evidence *evidence)
     return stretch;
 }
 
+bool blame_recorded_loss(const struct loss_evidence *evidence, struct stretch *stretch)
+{
+    if (last_seen(evidence)) {
+        *stretch = blame_loss(evidence);
+        return true;
+    }
+    const struct record_set *records = evidence->records;
+    const struct record *first = NULL;
+    for (uint32_t i = 0; i < records->count; i++)
+        if (is_current(evidence, &records->items[i]) &&
+            (!first || records->items[i].hop < first->hop))
+            first = &records->items[i];
+    if (!first)
+        return false;
+
+    /* A packet that comes to a relay with a hop count near the limit was made to die further on. */
+    bool doomed = first->hop > FAR_HOP || records->hops >> ZIRCON_MAX_RELAYS;
+    *stretch = doomed ? (struct stretch){evidence->origin, first->relay}
+                      : (struct stretch){first->relay, GATEWAY_ID};
+    return true;
+}
+
 /* ---- Datagrams that were refused ---- */
 
-static bool may_pass(const struct known_routes *routes, uint32_t node)
+static bool leads_to(const struct route *route, unsigned hops, uint32_t node)
 {
-    for (unsigned i = 0; i < KNOWN_ROUTES && routes->latest[i]; i++)
-        for (unsigned hop = 1; hop <= routes->latest[i]->hops; hop++)
-            if (is_at(routes->latest[i], hop, node))
-                return true;
-    return node == GATEWAY_ID || !routes->latest[0];
+    return route && (node == GATEWAY_ID ? route->hops == hops : is_at(route, hops + 1, node));
 }
 
 uint32_t blame_sender(const struct refusal_evidence *evidence)
 {
     /* The origin and the hop count are only the datagram's word. The routes must bear them out. */
-    if (!may_pass(evidence->routes, evidence->refuser))
-        return NO_NODE;
+    const struct known_routes *routes = evidence->routes;
     unsigned hops = evidence->hops;
-    const struct route *route = evidence->routes->latest[0];
-    bool only_route = route && !evidence->routes->latest[1];
-    bool fits_route =
-        route && (evidence->refuser == GATEWAY_ID ? route->hops == hops
-                                                  : is_at(route, hops + 1, evidence->refuser));
-    if (hops == 0 || (only_route && !fits_route))
+    uint32_t sender = NO_NODE;
+    for (unsigned i = 0; i < KNOWN_ROUTES; i++) {
+        if (!leads_to(routes->latest[i], hops, evidence->refuser))
+            continue;
+        uint32_t previous = hops ? routes->latest[i]->relays[hops - 1] : evidence->origin;
+        sender = sender == NO_NODE || sender == previous ? previous : evidence->origin;
+    }
+    if (hops == 0)
+        return sender;
+    /* It was refused for its hop count, which any node before may have set. */
+    if (hops == ZIRCON_MAX_RELAYS && routes_pass(routes, evidence->refuser))
         return evidence->origin;
 
-    const struct record *record = record_at(evidence->records, route, hops);
-    if (record && record->relay != evidence->refuser)
-        return record->relay;
-    return only_route ? route->relays[hops - 1] : evidence->origin;
+    /* Or a record must, of the relay that it says it came from. */
+    const struct record_set *records = evidence->records;
+    uint32_t recorder = NO_NODE;
+    for (uint32_t i = 0; i < records->count; i++) {
+        const struct record *record = &records->items[i];
+        if (record->hop == hops && record->relay != evidence->refuser &&
+            (recorder == NO_NODE || record->relay == sender))
+            recorder = record->relay;
+    }
+    bool may_pass = sender != NO_NODE || !routes->latest[0];
+    return recorder != NO_NODE && may_pass ? recorder : sender;
 }

@@ -16,34 +16,45 @@ struct stretch {
     uint32_t after, before;
 };
 
-/*
- * Where a packet that cannot be verified went wrong, before it came to the node `holder`. True if
- * it is known to be forged, and false if records may merely be missing.
- */
-bool blame_packet(const struct packet_evidence *evidence, uint32_t holder, struct stretch *stretch);
-
-/* Where a replay came in, going by which relays of its path recorded it again. */
-struct stretch blame_replay(uint32_t origin, const struct path *path, uint32_t first_came);
-
-/* In place of `from`: for a source that has had no reading delivered, and when it is unknown. */
-#define FROM_THE_START (INT64_MIN + 1)
-#define AT_ANY_TIME    INT64_MIN
-
-/* A reading that did not come, and all that may speak for it. */
-struct loss_evidence {
-    uint32_t origin;
-    const struct record_set *records;
-    const struct known_routes *routes;
-    int64_t from, to;   /* it was under way between these times */
-    int64_t evicted_at; /* when the gateway last had to drop records for want of room */
-    int64_t now;
+/* What it takes to conclude, from a relay's having no record of a packet, that it never had it. */
+struct absence_evidence {
+    int64_t from, to;   /* the packet was under way between these times */
+    int64_t dropped_at; /* when the gateway last dropped what may have been such a record */
 
     /* NULL for a relay that has reported nothing. */
     const struct relay_coverage *(*coverage_of)(const void *coverage, uint32_t relay);
     const void *coverage;
 };
 
+/*
+ * Where a packet that cannot be verified went wrong, before it came to the node `holder`. True if
+ * it is known to be forged, and false if records may merely be missing. It is `superseded` if
+ * another reading was delivered under its number.
+ */
+bool blame_packet(const struct packet_evidence *evidence, const struct absence_evidence *absence,
+                  uint32_t holder, bool superseded, struct stretch *stretch);
+
+/* Where a replay came in, going by which relays of its path recorded it again. */
+struct stretch blame_replay(uint32_t origin, const struct path *path, uint32_t first_came);
+
+/* A reading that did not come, and all that may speak for it. */
+struct loss_evidence {
+    uint32_t origin;
+    const struct record_set *records;
+    const struct known_routes *routes;
+    struct absence_evidence absence;
+    int64_t not_before; /* earlier records may be about another packet */
+    int64_t now;
+};
+
+/* For a reading that is known to have been sent. */
 struct stretch blame_loss(const struct loss_evidence *evidence);
+
+/*
+ * For one that only records speak of. The relay that made the record is an end of the stretch, in
+ * case it invented it. False if no record counts.
+ */
+bool blame_recorded_loss(const struct loss_evidence *evidence, struct stretch *stretch);
 
 /* What a datagram that failed its check says of itself. Any of it may be damaged or invented. */
 struct refusal_evidence {
@@ -54,7 +65,7 @@ struct refusal_evidence {
     const struct known_routes *routes;
 };
 
-/* The node that sent it to the refuser. Failing that the origin, or NO_NODE. */
+/* The node that sent it to the refuser, or else the origin. NO_NODE if nothing bears it out. */
 uint32_t blame_sender(const struct refusal_evidence *evidence);
 
 #endif

@@ -22,8 +22,9 @@ static void *start(struct gateway_parts *p)
 {
     struct chained *c = allocate(1, sizeof *c);
     c->parts = p;
-    c->verdicts = (struct verdicts){&p->context, &p->members, &p->keyring, &p->sequences,
-                                    &p->routes,  &p->alerts,  &p->delivery};
+    c->verdicts =
+        (struct verdicts){&p->context, &p->members,  &p->keyring, &p->sequences, &p->routes,
+                          &p->trails,  &p->coverage, &p->alerts,  &p->delivery};
     c->waiting = (struct waiting){&p->context, &p->members, &p->journal,  &p->deferred,
                                   &p->trails,  &p->alerts,  &p->delivery, &c->verdicts};
     waiting_start(&c->waiting);
@@ -35,8 +36,8 @@ static void *start(struct gateway_parts *p)
     c->requests = (struct requests){&p->context, &p->members,  &p->replies,
                                     &p->alerts,  &c->verdicts, &c->waiting};
     requests_start(&c->requests);
-    c->detached = (struct detached){&p->context, &p->members, &p->keyring, &p->downlink,
-                                    &p->alerts,  &p->losses,  &p->delivery};
+    c->detached = (struct detached){&p->context,  &p->members, &p->keyring, &p->sequences,
+                                    &p->downlink, &p->alerts,  &p->losses,  &p->delivery};
     detached_start(&c->detached);
     return c;
 }

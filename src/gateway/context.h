@@ -2,6 +2,7 @@
 #ifndef ZIRCON_GATEWAY_CONTEXT_H
 #define ZIRCON_GATEWAY_CONTEXT_H
 
+#include "core/bytes.h"
 #include "gateway/counters.h"
 #include "gateway/options.h"
 
@@ -13,6 +14,8 @@ struct gateway_context {
     struct gateway_counters counters;
     int64_t now;          /* the steady clock, which all times are on unless they say otherwise */
     int64_t clock_offset; /* Unix milliseconds minus `now` */
+    int64_t first_offset; /* the same at the start */
+    int64_t set_back_ms;  /* by how much the wall clock has stepped back since, in all */
 };
 
 /* A datagram as it came. */
@@ -23,6 +26,16 @@ struct incoming {
     bool deferred; /* it has waited once for the log to be read */
 };
 
+enum {
+    NEIGHBOUR_GROUPS = 64
+};
+
+/* Addresses are without number, so a budget for each neighbour is one for each of these groups. */
+static inline unsigned neighbour_group(const struct zircon_address *address)
+{
+    return zc_checksum(address->bytes, sizeof address->bytes) % NEIGHBOUR_GROUPS;
+}
+
 static inline int64_t earliest(int64_t a, int64_t b)
 {
     return a < b ? a : b;
@@ -31,6 +44,24 @@ static inline int64_t earliest(int64_t a, int64_t b)
 static inline int64_t unix_now(const struct gateway_context *context)
 {
     return context->now + context->clock_offset;
+}
+
+/* The clock that relays are given. It never steps, or a step could make a held batch look new. */
+static inline uint32_t relay_clock(const struct gateway_context *context)
+{
+    return (uint32_t)(context->now + context->first_offset);
+}
+
+/* How wrong the time of a record may be, and still be shown. */
+static inline int64_t record_time_error(const struct gateway_context *context)
+{
+    return context->options.record_wait_ms > 1000 ? context->options.record_wait_ms : 1000;
+}
+
+/* The earliest steady time that a past Unix time can stand for. */
+static inline int64_t steady_at_least(const struct gateway_context *context, int64_t unix_ms)
+{
+    return unix_ms - context->clock_offset - context->set_back_ms;
 }
 
 static inline void count_drop(struct gateway_context *context, enum gateway_drop cause)

@@ -9,6 +9,11 @@ enum {
 /* A member's slot points to this, since most members are no relays. */
 struct relay_watch {
     struct relay_coverage covered;
+
+    /* While it is in its first boot: all its records below `next` have come, and one more run. */
+    bool has_gap;
+    uint32_t next, run_first, run_end;
+
     int64_t needed_to;
     unsigned polls_left;
 };
@@ -23,8 +28,7 @@ static struct relay_watch *watch_of(struct coverage *coverage, const struct memb
     struct relay_watch **place = place_of(coverage, relay);
     if (!*place) {
         *place = allocate(1, sizeof **place);
-        (*place)->covered = (struct relay_coverage){
-            .to = INT64_MIN, .booted_at = INT64_MIN, .refused_at = INT64_MIN};
+        (*place)->covered = (struct relay_coverage){.to = INT64_MIN, .refused_at = INT64_MIN};
     }
     return *place;
 }
@@ -52,18 +56,46 @@ const struct relay_coverage *coverage_of(const void *coverage, uint32_t relay)
     return watch ? &watch->covered : NULL;
 }
 
+void coverage_note_numbers(struct coverage *coverage, const struct member *relay, uint32_t boot,
+                           uint32_t first, uint32_t count)
+{
+    struct relay_watch *watch = watch_of(coverage, relay);
+    uint32_t end = first + count;
+    watch->has_gap |= boot != 1 || relay->replaced || end < first;
+    if (first <= watch->next) {
+        watch->next = end > watch->next ? end : watch->next;
+    } else if (first > watch->run_end || watch->run_end <= watch->next) {
+        watch->run_first = first;
+        watch->run_end = end;
+    } else if (first >= watch->run_first && end > watch->run_end) {
+        watch->run_end = end;
+    }
+    if (watch->run_first <= watch->next && watch->run_end > watch->next)
+        watch->next = watch->run_end;
+}
+
 void coverage_note_batch(struct coverage *coverage, const struct member *relay,
                          const struct zc_batch *head, int64_t sent)
 {
-    struct relay_coverage *covered = &watch_of(coverage, relay)->covered;
-    int64_t from = coverage->context->now - head->watched_ms;
+    struct relay_watch *watch = watch_of(coverage, relay);
     int64_t to = sent - head->backlog_ms;
-    if (head->first == 0)
-        covered->booted_at = from;
-    if (head->clock_set && to > covered->to) {
-        covered->from = from;
-        covered->to = to;
-    }
+    if (to <= watch->covered.to)
+        return;
+    /* A relay that has lost no record in all its life also speaks for the time before. */
+    bool whole_life = !watch->has_gap && watch->next >= head->first;
+    watch->covered.from = whole_life ? FROM_THE_START : coverage->context->now - head->watched_ms;
+    watch->covered.to = to;
+}
+
+void coverage_note_gap(struct coverage *coverage, const struct member *relay)
+{
+    watch_of(coverage, relay)->has_gap = true;
+}
+
+void coverage_forget(struct coverage *coverage, const struct member *relay)
+{
+    if (*place_of(coverage, relay))
+        watch_of(coverage, relay)->covered.to = INT64_MIN;
 }
 
 void coverage_note_refusal(struct coverage *coverage, const struct member *relay)
@@ -78,19 +110,23 @@ static int64_t next_poll_at(const struct gateway_context *context)
     return context->now + 1 + context->options.loss_timeout_ms / 8;
 }
 
+void coverage_poll_relay(struct coverage *coverage, uint32_t id)
+{
+    const struct member *relay = members_find(coverage->members, id);
+    if (!relay || !keyring_has_relay(coverage->keyring, relay))
+        return;
+    struct relay_watch *watch = watch_of(coverage, relay);
+    if (!watch->polls_left)
+        buffer_add(&coverage->polled, &relay->id, sizeof relay->id);
+    watch->polls_left = POLLS;
+    watch->needed_to = coverage->context->now;
+    coverage->poll_at = earliest(coverage->poll_at, next_poll_at(coverage->context));
+}
+
 void coverage_poll(struct coverage *coverage, const struct route *route)
 {
-    for (unsigned i = 0; route && i < route->hops; i++) {
-        const struct member *relay = members_find(coverage->members, route->relays[i]);
-        if (!relay || !keyring_has_relay(coverage->keyring, relay))
-            continue;
-        struct relay_watch *watch = watch_of(coverage, relay);
-        if (!watch->polls_left)
-            buffer_add(&coverage->polled, &relay->id, sizeof relay->id);
-        watch->polls_left = POLLS;
-        watch->needed_to = coverage->context->now;
-        coverage->poll_at = earliest(coverage->poll_at, next_poll_at(coverage->context));
-    }
+    for (unsigned i = 0; route && i < route->hops; i++)
+        coverage_poll_relay(coverage, route->relays[i]);
 }
 
 /* True if it is to be polled again later. */

@@ -28,15 +28,23 @@ void coverage_stop(struct coverage *coverage);
 /* NULL for a node about which nothing is known. `coverage` is a struct coverage. */
 const struct relay_coverage *coverage_of(const void *coverage, uint32_t relay);
 
-/* `sent` is when the batch left its relay. */
+/* Which of its records a batch had. Call it first. */
+void coverage_note_numbers(struct coverage *coverage, const struct member *relay, uint32_t boot,
+                           uint32_t first, uint32_t count);
+/* `sent` is when the batch left its relay, at the earliest. */
 void coverage_note_batch(struct coverage *coverage, const struct member *relay,
                          const struct zc_batch *head, int64_t sent);
+/* Some of the relay's earlier records will never come. */
+void coverage_note_gap(struct coverage *coverage, const struct member *relay);
+void coverage_forget(struct coverage *coverage, const struct member *relay);
 /* One of the relay's records has found no room. */
 void coverage_note_refusal(struct coverage *coverage, const struct member *relay);
 
 /* Asks the relays of a route for their records up to now, unless those come anyway. It may be NULL.
  */
 void coverage_poll(struct coverage *coverage, const struct route *route);
+/* The same for one relay. */
+void coverage_poll_relay(struct coverage *coverage, uint32_t id);
 int64_t coverage_tick(struct coverage *coverage);
 
 #endif

@@ -1,7 +1,8 @@
 #include "gateway/deferred.h"
 
 enum {
-    MAX_DEFERRED_BYTES = 4 << 20
+    SHARED_BYTES = 4 << 20,
+    OWN_BYTES = 16 << 10, /* for each neighbour, when those are used up */
 };
 
 /* It stands before each datagram. */
@@ -18,8 +19,10 @@ void deferred_stop(struct deferred *deferred)
 
 bool deferred_add(struct deferred *deferred, const struct incoming *datagram)
 {
-    if (datagram->deferred || deferred->open.size >= MAX_DEFERRED_BYTES)
+    uint32_t *own = &deferred->open_bytes[neighbour_group(datagram->from)];
+    if (datagram->deferred || (deferred->open.size >= SHARED_BYTES && *own >= OWN_BYTES))
         return false;
+    *own += (uint32_t)(sizeof(struct deferred_head) + datagram->size);
     struct deferred_head head = {*datagram->from, (uint32_t)datagram->size};
     buffer_add(&deferred->open, &head, sizeof head);
     buffer_add(&deferred->open, datagram->bytes, datagram->size);
@@ -31,6 +34,7 @@ void deferred_take(struct deferred *deferred)
     struct buffer empty = deferred->taken;
     deferred->taken = deferred->open;
     deferred->open = empty;
+    memset(deferred->open_bytes, 0, sizeof deferred->open_bytes);
 }
 
 void deferred_retry(struct deferred *deferred,

@@ -11,6 +11,7 @@
 struct deferred {
     struct buffer open;  /* these wait for the open batch's commit */
     struct buffer taken; /* and these for the one that is under way */
+    uint32_t open_bytes[NEIGHBOUR_GROUPS];
 };
 
 void deferred_stop(struct deferred *deferred);

@@ -7,7 +7,12 @@
 enum {
     BUCKETS = LARGE_TABLE(16384),
     MAX_POOL_BYTES = 4 << 20,
-    MAX_TRIES = 64, /* among halves with one checksum */
+    MARKS_PER_SOURCE = 1024,
+    EQUAL_MARKS = 16, /* of one source, with one checksum */
+    /* Anyone can make readings with one checksum. A watermark looks at so many, and tries so many.
+     */
+    MAX_LOOKS = 4096,
+    MAX_TRIES = 64,
     IN_USE_MS = 600000,
 };
 
@@ -15,7 +20,8 @@ enum {
 struct half {
     uint32_t checksum;
     uint32_t size;
-    bool counted;        /* a reading: it has been rejected already, or was a copy */
+    bool counted;        /* a reading: it has been rejected already, or claimed */
+    bool claimed;        /* a reading: a watermark has fitted these bytes */
     struct zc_mark mark; /* a reading's is what its last bytes would be as a watermark */
     struct zircon_address from;
     int64_t arrived;
@@ -40,6 +46,7 @@ static struct half_pool *new_pool(void)
 
 void detached_start(struct detached *detached)
 {
+    detached->slot = members_reserve(detached->members, sizeof(uint32_t));
     detached->readings = new_pool();
     detached->marks = new_pool();
     detached->in_use_until = INT64_MIN;
@@ -96,10 +103,43 @@ void detached_stop(struct detached *detached)
 
 /* ---- Pairing ---- */
 
-/* True if the two belong together. The watermark is then gone, and so is a reading that was new. */
-static bool pair(struct detached *detached, struct half *mark, struct half *reading, bool *used)
+static const struct member *origin_of(const struct detached *detached, const struct half *mark)
 {
-    const struct member *origin = members_find(detached->members, zc_mark_node(&mark->mark));
+    return members_find(detached->members, zc_mark_node(&mark->mark));
+}
+
+static uint32_t *marks_of(const struct detached *detached, const struct member *origin)
+{
+    return member_state(origin, detached->slot);
+}
+
+static void discard_mark(struct detached *detached, struct half *mark)
+{
+    --*marks_of(detached, origin_of(detached, mark));
+    discard(detached, detached->marks, mark);
+}
+
+static bool are_equal(const struct half *a, const struct half *b)
+{
+    return a->checksum == b->checksum && a->size == b->size &&
+           memcmp(a->bytes, b->bytes, a->size) == 0;
+}
+
+static void claim_equal(struct detached *detached, struct half *reading)
+{
+    struct half *other =
+        TAILQ_LAST(bucket_of(detached, detached->readings, reading->checksum), half_list);
+    for (unsigned looks = 0; other && looks < MAX_LOOKS; looks++) {
+        if (are_equal(other, reading))
+            other->claimed = other->counted = true;
+        other = TAILQ_PREV(other, half_list, by_checksum);
+    }
+}
+
+/* True if the two belong together. The reading then has its verdict. */
+static bool pair(struct detached *detached, const struct half *mark, struct half *reading)
+{
+    const struct member *origin = origin_of(detached, mark);
     uint8_t tag[ZC_TAG_SIZE];
     if (mark->checksum != reading->checksum ||
         !zc_mark_mac(keyring_tag(detached->keyring, origin), &mark->mark, reading->bytes,
@@ -115,26 +155,23 @@ static bool pair(struct detached *detached, struct half *mark, struct half *read
     entry.time = zc_mark_time(&mark->mark);
     entry.data = reading->bytes;
     entry.data_size = reading->size;
-    enum delivery_result result = delivery_decide(detached->delivery, origin, &entry, &arrival);
-    if (result == DELIVERY_REPLAY)
+    if (delivery_decide(detached->delivery, origin, &entry, &arrival) == DELIVERY_REPLAY)
         delivery_report_replay(detached->delivery, &entry,
                                (struct stretch){origin->id, GATEWAY_ID});
-
-    /* An old watermark must not use up the bytes that an equal, newer reading needs. */
-    discard(detached, detached->marks, mark);
-    reading->counted = true;
-    *used = result == DELIVERY_DONE || result == DELIVERY_REFUSED;
-    if (*used)
-        discard(detached, detached->readings, reading);
+    if (!reading->claimed)
+        claim_equal(detached, reading);
     return true;
 }
 
 static void give_up_mark(struct detached *detached, struct half *mark)
 {
-    const struct member *origin = members_find(detached->members, zc_mark_node(&mark->mark));
-    losses_report_one(detached->losses, origin, zc_mark_seq(&mark->mark),
-                      (struct stretch){origin->id, GATEWAY_ID});
-    discard(detached, detached->marks, mark);
+    const struct member *origin = origin_of(detached, mark);
+    if (origin->revoked)
+        alerts_revoked(detached->alerts, origin);
+    else
+        losses_report_one(detached->losses, origin, zc_mark_seq(&mark->mark),
+                          (struct stretch){origin->id, GATEWAY_ID});
+    discard_mark(detached, mark);
 }
 
 static void count_rejected(struct detached *detached, struct half *reading)
@@ -160,6 +197,62 @@ static void make_room(struct detached *detached, struct half_pool *pool,
     }
 }
 
+/* ---- Watermarks ---- */
+
+/* Readings from the watermark's own address have tries of their own. */
+static bool pair_with_any_reading(struct detached *detached, const struct half *mark)
+{
+    struct half *reading =
+        TAILQ_LAST(bucket_of(detached, detached->readings, mark->checksum), half_list);
+    unsigned tries[2] = {0};
+    for (unsigned looks = 0; reading && looks < MAX_LOOKS; looks++) {
+        bool same_sender = memcmp(&reading->from, &mark->from, sizeof mark->from) == 0;
+        if (tries[same_sender]++ < MAX_TRIES && pair(detached, mark, reading))
+            return true;
+        reading = TAILQ_PREV(reading, half_list, by_checksum);
+    }
+    return false;
+}
+
+static bool is_awaited(const struct detached *detached, const struct half *mark)
+{
+    return sequence_is_new(sequence_of(detached->sequences, origin_of(detached, mark)),
+                           zc_mark_seq(&mark->mark));
+}
+
+/*
+ * Makes room for a watermark within its source's share. False if it is not to be kept. Anyone can
+ * replay those of delivered readings, so they give way first, and no alert names their source.
+ */
+static bool make_own_room(struct detached *detached, const struct half *mark, bool is_new)
+{
+    const struct member *origin = origin_of(detached, mark);
+    struct half *oldest = NULL;
+    unsigned equal = 0;
+    struct half *other = NULL;
+    TAILQ_FOREACH(other, bucket_of(detached, detached->marks, mark->checksum), by_checksum)
+    {
+        if (other->checksum != mark->checksum || zc_mark_node(&other->mark) != origin->id)
+            continue;
+        if (memcmp(&other->mark, &mark->mark, sizeof mark->mark) == 0)
+            return false;
+        if (!oldest || (is_awaited(detached, oldest) && !is_awaited(detached, other)))
+            oldest = other;
+        equal++;
+    }
+    uint32_t waiting = *marks_of(detached, origin);
+    if (!is_new || !is_awaited(detached, mark))
+        return equal < EQUAL_MARKS / 2 && waiting < MARKS_PER_SOURCE / 2;
+
+    if (equal < EQUAL_MARKS && waiting < MARKS_PER_SOURCE)
+        return true;
+    if (!oldest || is_awaited(detached, oldest))
+        alerts_overflow(detached->alerts, origin);
+    if (oldest)
+        give_up_mark(detached, oldest);
+    return oldest != NULL;
+}
+
 void detached_take_mark(struct detached *detached, const struct message *message)
 {
     struct half head = {.from = *message->datagram->from, .arrived = detached->context->now};
@@ -172,43 +265,52 @@ void detached_take_mark(struct detached *detached, const struct message *message
         return;
     }
     detached->in_use_until = detached->context->now + IN_USE_MS;
+    if (pair_with_any_reading(detached, &head) || !make_own_room(detached, &head, message->is_new))
+        return;
     make_room(detached, detached->marks, give_up_mark);
+    (void)add(detached, detached->marks, &head, NULL);
+    ++*marks_of(detached, message->sender);
+}
 
-    struct half *mark = add(detached, detached->marks, &head, NULL);
-    struct half_list *bucket = bucket_of(detached, detached->readings, head.checksum);
-    struct half *reading = TAILQ_LAST(bucket, half_list);
-    bool used = false;
-    for (unsigned tries = 0; reading && tries < MAX_TRIES && !pair(detached, mark, reading, &used);
-         tries++)
-        reading = TAILQ_PREV(reading, half_list, by_checksum);
+/* ---- Bare readings ---- */
+
+/* It takes the place of an equal one that was claimed, so that a steady value is kept once. */
+static struct half *add_reading(struct detached *detached, struct half head, const uint8_t *bytes)
+{
+    make_room(detached, detached->readings, give_up_reading);
+    struct half *reading = add(detached, detached->readings, &head, bytes);
+    struct half *other = TAILQ_PREV(reading, half_list, by_checksum);
+    for (unsigned looks = 0; other && looks < MAX_TRIES && !are_equal(other, reading); looks++)
+        other = TAILQ_PREV(other, half_list, by_checksum);
+    if (other && other->claimed && are_equal(other, reading)) {
+        reading->claimed = reading->counted = true;
+        discard(detached, detached->readings, other);
+    }
+    return reading;
 }
 
 void detached_take_bare(struct detached *detached, const struct incoming *datagram,
                         const struct zc_mark *hint)
 {
-    bool expected = false;
+    bool claimed = false;
     if (datagram->size > ZIRCON_MAX_READING) {
         alerts_rejected(detached->alerts, hint);
     } else {
-        make_room(detached, detached->readings, give_up_reading);
         struct half head = {.checksum = zc_checksum(datagram->bytes, datagram->size),
                             .size = (uint32_t)datagram->size,
                             .mark = *hint,
+                            .from = *datagram->from,
                             .arrived = detached->context->now};
-        struct half *reading = add(detached, detached->readings, &head, datagram->bytes);
-
+        struct half *reading = add_reading(detached, head, datagram->bytes);
         struct half *mark = TAILQ_FIRST(bucket_of(detached, detached->marks, head.checksum));
-        bool used = false;
-        /* Only misses count, since replayed watermarks do pair, and must not hide the new one. */
-        for (unsigned misses = 0; mark && !used && misses < MAX_TRIES;) {
-            struct half *next = TAILQ_NEXT(mark, by_checksum);
-            bool paired = pair(detached, mark, reading, &used);
-            expected |= paired;
-            misses += !paired;
-            mark = next;
+        for (struct half *next = NULL; mark; mark = next) {
+            next = TAILQ_NEXT(mark, by_checksum);
+            if (pair(detached, mark, reading))
+                discard_mark(detached, mark);
         }
+        claimed = reading->claimed;
     }
-    if (!expected && datagram->size >= ZIRCON_WATERMARK_SIZE)
+    if (!claimed && datagram->size >= ZIRCON_WATERMARK_SIZE)
         downlink_nudge(detached->downlink, datagram->from);
 }
 

@@ -5,6 +5,8 @@
  * - Any datagram that fails its hop check may be such a reading. It is `rejected` once no watermark
  *   has claimed it in time.
  * - The checksum only finds candidates. The source's tag decides.
+ * - A reading is not used up: it serves every watermark that fits it, so none can take another's.
+ * - Each source has its own share of the watermarks that wait.
  */
 #ifndef ZIRCON_GATEWAY_DETACHED_H
 #define ZIRCON_GATEWAY_DETACHED_H
@@ -14,13 +16,15 @@
 
 struct detached {
     struct gateway_context *context;
-    const struct members *members;
+    struct members *members;
     struct keyring *keyring;
+    const struct sequences *sequences;
     struct downlink *downlink;
     struct alerts *alerts;
     struct losses *losses;
     struct delivery *delivery;
 
+    struct member_slot slot; /* how many of a source's watermarks wait */
     struct half_pool *readings, *marks;
     int64_t in_use_until; /* a source has sent a detached watermark lately */
 };

@@ -13,7 +13,8 @@ static void transmit(const struct downlink *downlink, const struct zircon_addres
 
 void downlink_start(struct downlink *downlink)
 {
-    downlink->next_nudge_at = downlink->context->now;
+    for (unsigned group = 0; group < NEIGHBOUR_GROUPS; group++)
+        downlink->next_nudge_at[group] = downlink->context->now;
 }
 
 void downlink_send(struct downlink *downlink, const struct member *member,
@@ -22,7 +23,8 @@ void downlink_send(struct downlink *downlink, const struct member *member,
 {
     struct keyring *keyring = downlink->keyring;
     /* A node that holds either of the last two keys holds the earlier one. */
-    bool behind = contact_of(downlink->contacts, member)->epoch < keyring->epoch;
+    bool behind =
+        contact_of(downlink->contacts, member)->epoch < keyring->epoch && keyring->epoch > 1;
     uint32_t epoch = behind ? keyring->epoch - 1 : keyring->epoch;
     const struct zircon_keys *network = keyring_epoch(keyring, epoch);
     struct zc_mark mark = {.clear = zc_label_of_epoch(epoch)};
@@ -42,9 +44,10 @@ void downlink_send(struct downlink *downlink, const struct member *member,
 
 void downlink_nudge(struct downlink *downlink, const struct zircon_address *to)
 {
-    if (downlink->context->now < downlink->next_nudge_at)
+    int64_t *next_at = &downlink->next_nudge_at[neighbour_group(to)];
+    if (downlink->context->now < *next_at)
         return;
-    downlink->next_nudge_at = downlink->context->now + NUDGE_MS;
+    *next_at = downlink->context->now + NUDGE_MS;
     uint8_t nudge[ZC_NUDGE_SIZE];
     zc_nudge_write(nudge);
     transmit(downlink, to, nudge, sizeof nudge);

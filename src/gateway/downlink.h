@@ -18,7 +18,7 @@ struct downlink {
     const struct contacts *contacts;
 
     uint32_t sent;
-    int64_t next_nudge_at;
+    int64_t next_nudge_at[NEIGHBOUR_GROUPS];
 };
 
 void downlink_start(struct downlink *downlink);

@@ -12,6 +12,17 @@ enum {
     KNOWN_ROUTES = 4
 };
 
+/*
+ * How far a record's time can be trusted, best first. A relay's clock is set by the gateway's
+ * acknowledgements, so a held acknowledgement and a held batch both make the batch look old.
+ */
+enum record_timing {
+    TIME_SURE,      /* its batch came soon after the time that it states */
+    TIME_OR_LATER,  /* it came late, or the relay's clock is slow */
+    TIME_OR_SOONER, /* the relay has no clock yet, so the batch is taken to have come at once */
+    TIME_UNKNOWN,   /* its clock makes no sense, so the batch may be months old */
+};
+
 /* "I had this packet, as relay number `hop`." */
 struct record {
     uint32_t relay;
@@ -19,6 +30,7 @@ struct record {
     uint16_t digest_start; /* of the relay's digest of the reading and the header */
     uint32_t time;         /* the low bits of the gateway's steady clock */
     uint8_t hop;
+    uint8_t timing;           /* enum record_timing */
     struct kept_batch *batch; /* what keeps it in the ledger; NULL if another gateway does */
 };
 
@@ -26,7 +38,8 @@ struct record {
 struct record_set {
     struct record *items;
     uint32_t count;
-    uint64_t hops; /* bit n: a record of hop n has come */
+    bool incomplete; /* the gateway may have dropped some that came */
+    uint64_t hops;   /* bit n: a record of hop n has come */
 };
 
 /* Whether the relay says that it received this tag. Sixteen bits are a hint, and no proof. */
@@ -50,6 +63,15 @@ struct known_routes {
 static inline bool routes_changed_after(const struct known_routes *routes, int64_t time)
 {
     return routes->has_changed && routes->changed_at > time;
+}
+
+static inline bool routes_pass(const struct known_routes *routes, uint32_t relay)
+{
+    for (unsigned i = 0; i < KNOWN_ROUTES && routes->latest[i]; i++)
+        for (unsigned hop = 0; hop < routes->latest[i]->hops; hop++)
+            if (routes->latest[i]->relays[hop] == relay)
+                return true;
+    return false;
 }
 
 struct relay_keys {
@@ -78,10 +100,13 @@ struct path {
     const struct record *records[ZIRCON_MAX_RELAYS];
 };
 
+/* In place of a time: before any that matters, and one that is not known. */
+#define FROM_THE_START (INT64_MIN + 1)
+#define AT_ANY_TIME    INT64_MIN
+
 /* For which time the gateway has all of one relay's records, so that no record means no packet. */
 struct relay_coverage {
     int64_t from, to;
-    int64_t booted_at;  /* known if its first record came; otherwise INT64_MIN */
     int64_t refused_at; /* when one of its records last found no room here, or INT64_MIN */
 };
 

@@ -6,6 +6,17 @@ enum {
     RECALLED_ENTRIES = 16384, /* read again at a start, so that resends are known as such */
 };
 
+static void date_enrolment(struct gateway_parts *parts, const struct entry *entry)
+{
+    const struct member *member = members_find(&parts->members, entry->origin.id);
+    if (!member)
+        return;
+    bool current = member->generation == entry->generation;
+    members_date(&parts->members, member->id, current ? entry->received_ms : 0, !current);
+    if (member->replaced)
+        members_changed(&parts->members, member);
+}
+
 static void follow_enrolment(struct gateway_parts *parts, const struct entry *entry)
 {
     const struct member *member = members_find(&parts->members, entry->origin.id);
@@ -15,6 +26,7 @@ static void follow_enrolment(struct gateway_parts *parts, const struct entry *en
     struct ledger_node node;
     node_from_enrolment(&node, entry);
     parts_enroll(parts, &node);
+    date_enrolment(parts, entry);
 }
 
 static void follow_revocation(struct gateway_parts *parts, const struct entry *entry)
@@ -23,8 +35,12 @@ static void follow_revocation(struct gateway_parts *parts, const struct entry *e
     if (!member || member->revoked || member->generation > entry->generation)
         return;
     members_revoke(&parts->members, member->id);
-    /* A one-way source holds no network key, and no change of it keeps a gateway out. */
-    if (member->role != ROLE_GATEWAY && !member->one_way)
+    /*
+     * No change of key keeps a gateway out, and a one-way source holds none. But it takes a new key
+     * to tell relays that the last one-way source is gone, and that the base key is to pass no
+     * more.
+     */
+    if (member->role != ROLE_GATEWAY && (!member->one_way || !parts->members.one_way_count))
         rotation_shut_out(&parts->rotation);
 }
 
@@ -60,10 +76,12 @@ static bool load_node(void *context, const struct ledger_node *node)
     return true;
 }
 
-static bool load_verdict(void *context, const struct entry *entry)
+static bool load_entry(void *context, const struct entry *entry)
 {
     if (entry_is_verdict(entry))
         follow_verdict(context, entry);
+    else if (entry->type == ENTRY_ENROLL)
+        date_enrolment(context, entry);
     return true;
 }
 
@@ -80,5 +98,5 @@ bool follow_ledger(struct gateway_parts *parts, struct ledger *ledger, struct er
     uint64_t first = head.size > RECALLED_ENTRIES ? head.size - RECALLED_ENTRIES : 0;
     if (first > head.snapshot)
         first = head.snapshot;
-    return ledger_scan(ledger, first, head.size, load_verdict, parts, error);
+    return ledger_scan(ledger, first, head.size, load_entry, parts, error);
 }

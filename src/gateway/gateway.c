@@ -6,10 +6,15 @@
 
 #include <stdlib.h>
 
+enum {
+    CLOCK_JITTER_MS = 100 /* between two readings of the clocks; more is a step */
+};
+
 struct gateway {
     struct gateway_parts parts;
     const struct gateway_profile *profile;
     void *profile_state;
+    bool has_clock;
 };
 
 static void set_default(uint32_t *setting, uint32_t value)
@@ -59,7 +64,14 @@ void gateway_free(struct gateway *gateway)
 
 void gateway_set_clock(struct gateway *gateway, int64_t offset_ms)
 {
-    gateway->parts.context.clock_offset = offset_ms;
+    struct gateway_context *context = &gateway->parts.context;
+    int64_t back = context->clock_offset - offset_ms;
+    if (!gateway->has_clock)
+        context->first_offset = offset_ms;
+    else if (back > CLOCK_JITTER_MS)
+        context->set_back_ms += back;
+    context->clock_offset = offset_ms;
+    gateway->has_clock = true;
 }
 
 /* ---- What the ledger holds ---- */
@@ -149,6 +161,7 @@ struct ledger_batch *gateway_take(struct gateway *gateway)
     struct gateway_parts *parts = &gateway->parts;
     trails_store_batches(&parts->trails);
     pages_store(&parts->pages);
+    rotation_take(&parts->rotation);
     replies_take(&parts->replies);
     deferred_take(&parts->deferred);
     return journal_take(&parts->journal);
@@ -169,6 +182,7 @@ void gateway_stored(struct gateway *gateway, int64_t now)
         gateway->profile->take_stored(gateway->profile_state, &blob, false);
     ledger_batch_clear(batch);
 
+    rotation_stored(&parts->rotation);
     replies_stored(&parts->replies);
     deferred_retry(&parts->deferred, dispatch, gateway);
 }

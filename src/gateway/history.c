@@ -7,10 +7,12 @@
 enum {
     SUMMARIES = LARGE_TABLE(65536),
     LOOKUPS_PER_SECOND = 500,
+    OWN_LOOKUPS = 4, /* of one source in a row when those are spent; then one a second */
 };
 
 void history_start(struct history *history)
 {
+    history->slot = members_reserve(history->members, sizeof(struct token_bucket));
     history->summaries = allocate(SUMMARIES, sizeof *history->summaries);
 }
 
@@ -71,11 +73,18 @@ static bool add_found(void *context, const struct entry *entry)
     return true;
 }
 
+static bool may_look_up(struct history *history, uint32_t origin)
+{
+    int64_t now = history->context->now;
+    struct token_bucket *own = member_state(members_find(history->members, origin), history->slot);
+    return bucket_take(&history->lookups, now, LOOKUPS_PER_SECOND, 1, 1) ||
+           bucket_take(own, now, 1, OWN_LOOKUPS, 1);
+}
+
 const struct reading_summary *history_look_up(struct history *history, const struct entry *entry)
 {
     const struct gateway_options *options = &history->context->options;
-    if (!history_recall(history, entry) && options->find &&
-        bucket_take(&history->lookups, history->context->now, LOOKUPS_PER_SECOND, 1, 1))
+    if (!history_recall(history, entry) && options->find && may_look_up(history, entry->origin.id))
         (void)options->find(options->context, entry->origin.id, entry->seq, add_found, history);
     return history_recall(history, entry);
 }

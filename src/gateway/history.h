@@ -2,7 +2,8 @@
  * Enough of each recent reading to tell, when its number comes again, a copy from a replay and from
  * a cloned key.
  *
- * - This is a cache. What it has forgotten is looked up in the ledger, at a bounded rate.
+ * - This is a cache. What it has forgotten is looked up in the ledger, at a bounded rate,
+ *   of which each source has a little to itself.
  * - It never decides whether a number is new: the replay window does.
  */
 #ifndef ZIRCON_GATEWAY_HISTORY_H
@@ -21,8 +22,9 @@ struct reading_summary {
 
 struct history {
     const struct gateway_context *context;
-    const struct members *members;
+    struct members *members;
 
+    struct member_slot slot;
     struct reading_summary *summaries;
     struct token_bucket lookups;
 };

@@ -5,7 +5,27 @@ struct lost_run {
     const struct member *origin;
     uint32_t first, count;
     struct stretch stretch;
+    bool only_recorded; /* nothing but records says that these readings were sent */
+    uint32_t counted;   /* how many of them an earlier alert has counted as lost */
 };
+
+/* The relay on whose word a stretch rests, or 0. */
+static uint32_t witness_of(const struct member *origin, struct stretch stretch)
+{
+    return stretch.after != origin->id ? stretch.after : stretch.before;
+}
+
+static bool is_stranger(const struct losses *losses, const struct member *origin, uint32_t witness)
+{
+    return witness && !routes_pass(routes_of(losses->routes, origin), witness);
+}
+
+static bool is_hearsay(const struct losses *losses, const struct member *origin, uint32_t seq)
+{
+    const struct exemption *exemption =
+        sequence_exemption(sequence_of(losses->sequences, origin), seq);
+    return exemption && is_stranger(losses, origin, exemption->witness);
+}
 
 static void raise_run(struct losses *losses, struct lost_run *run)
 {
@@ -17,10 +37,12 @@ static void raise_run(struct losses *losses, struct lost_run *run)
         entry.count = run->count;
         entry.after = members_name(losses->members, run->stretch.after);
         entry.before = members_name(losses->members, run->stretch.before);
-        alerts_raise(losses->alerts, &entry, ALERT_LOST);
-        activity_count_lost(losses->activity, run->origin, run->count);
+        alerts_raise_from(losses->alerts, &entry, ALERT_LOST,
+                          run->only_recorded ? witness_of(run->origin, run->stretch)
+                                             : run->origin->id);
+        activity_count_lost(losses->activity, run->origin, run->count - run->counted);
     }
-    run->count = 0;
+    run->count = run->counted = 0;
 }
 
 /* A number that does not continue the run ends it, and begins the next. */
@@ -35,47 +57,56 @@ static void add_to_run(struct losses *losses, struct lost_run *run, uint32_t seq
         run->stretch = stretch;
     }
     run->count++;
+    run->counted += is_hearsay(losses, run->origin, seq);
 }
 
-/* `trail` may be NULL. */
-static struct stretch place(const struct losses *losses, const struct member *origin,
-                            const struct trail *trail, struct time_span span)
+/* For the numbers from `first` to `last`. `trail` may be NULL. */
+static struct loss_evidence evidence_of(const struct losses *losses, const struct member *origin,
+                                        uint32_t first, uint32_t last, const struct trail *trail,
+                                        struct time_span span)
 {
-    return blame_loss(&(struct loss_evidence){
+    const struct sequence *sequence = sequence_of(losses->sequences, origin);
+    int64_t dropped_at = sequence_dropped_at(sequence, first, last);
+    int64_t replaced_at =
+        origin->replaced ? origin->enrolled_ms - losses->context->clock_offset : AT_ANY_TIME;
+    return (struct loss_evidence){
         .origin = origin->id,
         .records = trail_records(trail),
         .routes = routes_of(losses->routes, origin),
-        .from = span.from,
-        .to = span.to,
-        .evicted_at = losses->trails->evicted_at,
+        .absence = {span.from, span.to, dropped_at, coverage_of, losses->coverage},
+        .not_before = replaced_at > dropped_at ? replaced_at : dropped_at,
         .now = losses->context->now,
-        .coverage_of = coverage_of,
-        .coverage = losses->coverage,
-    });
+    };
 }
 
-/* False if the number has come, or has had its alert. */
-static bool note_alert(struct losses *losses, const struct member *origin, uint32_t seq)
+static struct stretch place(const struct losses *losses, const struct member *origin,
+                            uint32_t first, uint32_t last, const struct trail *trail,
+                            struct time_span span)
 {
-    return sequence_note_alert(sequence_of(losses->sequences, origin),
-                               (struct exemption){seq, seq, EXEMPT_ALERTED});
+    struct loss_evidence evidence = evidence_of(losses, origin, first, last, trail, span);
+    return blame_loss(&evidence);
 }
 
 int64_t losses_earliest_time(const struct losses *losses, const struct member *origin)
 {
+    const struct gateway_context *context = losses->context;
     const struct source_activity *latest = activity_of(losses->activity, origin);
     if (activity_is_ahead_of_clock(losses->activity, origin))
         return AT_ANY_TIME;
-    if (!latest->reading_ms)
-        return FROM_THE_START;
-    return latest->reading_ms - losses->context->clock_offset -
-           earliest(latest->transit_ms, losses->context->options.loss_timeout_ms);
+    if (latest->reading_ms) {
+        bool transit_known = latest->transit_ms != HOP_TIME_UNKNOWN;
+        return latest->reading_at -
+               (transit_known ? latest->transit_ms : context->options.loss_timeout_ms);
+    }
+    bool enrolled_before = origin->enrolled_ms && origin->enrolled_ms <= unix_now(context);
+    return enrolled_before ? steady_at_least(context, origin->enrolled_ms) : FROM_THE_START;
 }
 
 void losses_report_one(struct losses *losses, const struct member *origin, uint32_t seq,
                        struct stretch stretch)
 {
-    if (note_alert(losses, origin, seq))
+    if (sequence_note_alert(sequence_of(losses->sequences, origin),
+                            (struct exemption){seq, seq, EXEMPT_ALERTED}))
         raise_run(losses, &(struct lost_run){origin, seq, 1, stretch});
 }
 
@@ -91,9 +122,32 @@ void losses_apply(struct losses *losses, const struct member *origin, const stru
     bool unverified = alert->kind == ALERT_FORGED || alert->kind == ALERT_UNPROVEN;
     struct exemption exemption = {alert->seq, alert->seq + (count - 1),
                                   unverified ? EXEMPT_UNVERIFIED : EXEMPT_ALERTED};
+    if (unverified)
+        sequence_of(losses->sequences, origin)->unverified_at = losses->context->now;
+    if (alert->kind == ALERT_LOST)
+        exemption.witness = witness_of(origin, (struct stretch){alert->after.id, alert->before.id});
     if (sequence_note_alert(sequence_of(losses->sequences, origin), exemption) &&
         alert->kind == ALERT_LOST)
         activity_count_lost(losses->activity, origin, count);
+}
+
+/* Adds the trail's number to the run, if its records show a loss that has had no alert. */
+static void report_recorded(struct losses *losses, struct lost_run *run, const struct trail *trail,
+                            struct time_span span)
+{
+    const struct member *origin = trail->origin;
+    struct sequence *sequence = sequence_of(losses->sequences, origin);
+    uint32_t seq = trail->seq;
+    struct loss_evidence evidence = evidence_of(losses, origin, seq, seq, trail, span);
+    struct stretch stretch;
+    if (!sequence_is_new(sequence, seq) || !blame_recorded_loss(&evidence, &stretch))
+        return;
+    uint32_t witness = witness_of(origin, stretch);
+    if (sequence_has_had_alert(sequence, seq) &&
+        (!is_hearsay(losses, origin, seq) || is_stranger(losses, origin, witness)))
+        return;
+    add_to_run(losses, run, seq, stretch);
+    sequence_add_exemption(sequence, (struct exemption){seq, seq, EXEMPT_ALERTED, witness});
 }
 
 /* ---- Numbers that a later reading skipped ---- */
@@ -102,15 +156,17 @@ void losses_apply(struct losses *losses, const struct member *origin, const stru
 static void report_each(struct losses *losses, const struct member *origin, uint32_t first,
                         uint32_t last, struct time_span span, bool skipped)
 {
-    const struct sequence *sequence = sequence_of(losses->sequences, origin);
-    struct lost_run run = {origin};
+    struct lost_run run = {origin, .only_recorded = skipped};
     for (uint32_t seq = first; seq <= last; seq++) {
         struct trail *trail = trail_find(losses->trails, origin, seq);
         if (!trail && skipped)
             continue;
-        if (trail && (trail->packets || sequence_has_had_alert(sequence, seq)))
+        if (trail && trail->packets)
             continue;
-        add_to_run(losses, &run, seq, place(losses, origin, trail, span));
+        if (skipped)
+            report_recorded(losses, &run, trail, span);
+        else
+            add_to_run(losses, &run, seq, place(losses, origin, seq, seq, trail, span));
         if (trail)
             trail_close(losses->trails, trail);
     }
@@ -134,8 +190,10 @@ static void report_range(struct losses *losses, const struct member *origin, uin
     } else if (!skipped) {
         /* If there are records that could not be looked at, the stretch is the whole way. */
         struct stretch stretch = has_trails ? (struct stretch){origin->id, GATEWAY_ID}
-                                            : place(losses, origin, NULL, span);
-        raise_run(losses, &(struct lost_run){origin, first, count, stretch});
+                                            : place(losses, origin, first, last, NULL, span);
+        raise_run(losses,
+                  &(struct lost_run){origin, first, count, stretch,
+                                     .counted = is_hearsay(losses, origin, first) ? count : 0});
     }
 }
 
@@ -146,8 +204,8 @@ void losses_report_hole(struct losses *losses, const struct member *origin, uint
     while (first <= last) {
         const struct exemption *exemption = sequence_exemption(sequence, first);
         uint32_t end = sequence_end_of_run(sequence, first, last);
-        if (!exemption || exemption->reason == EXEMPT_SKIPPED)
-            report_range(losses, origin, first, end, span, exemption != NULL);
+        if (!exemption || exemption->reason == EXEMPT_SKIPPED || is_hearsay(losses, origin, first))
+            report_range(losses, origin, first, end, span, sequence_was_skipped(sequence, first));
         first = end + 1;
     }
 }
@@ -167,14 +225,17 @@ static void give_up(struct losses *losses, struct trail *trail)
     const struct gateway_options *options = &losses->context->options;
     const struct member *origin = trail->origin;
     int64_t opened_by = losses->context->now - (int64_t)options->loss_timeout_ms * 3 / 4;
-    struct lost_run run = {origin};
+    struct lost_run run = {origin, .only_recorded = true};
     do {
         uint32_t seq = trail->seq;
         struct time_span span = {earliest(losses_earliest_time(losses, origin), trail->opened),
                                  trail->opened + options->record_wait_ms};
-        if (note_alert(losses, origin, seq))
-            add_to_run(losses, &run, seq, place(losses, origin, trail, span));
-        trail_close(losses->trails, trail);
+        report_recorded(losses, &run, trail, span);
+        if (sequence_has_had_alert(sequence_of(losses->sequences, origin), seq) &&
+            !is_hearsay(losses, origin, seq))
+            trail_close(losses->trails, trail);
+        else
+            trail_abandon(losses->trails, trail);
         trail = trail_find(losses->trails, origin, seq + 1);
     } while (trail && trail->opened <= opened_by && !is_left_to_others(losses, trail));
     raise_run(losses, &run);

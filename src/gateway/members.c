@@ -38,6 +38,7 @@ static struct member *place_of(struct members *members, uint32_t id)
 const struct member *members_enroll(struct members *members, const struct ledger_node *node)
 {
     struct member *member = place_of(members, node->id);
+    members->one_way_count -= member->one_way && !member->revoked;
     *member = (struct member){.id = node->id,
                               .generation = node->generation,
                               .address = node->address,
@@ -48,7 +49,7 @@ const struct member *members_enroll(struct members *members, const struct ledger
                               .encrypts = node->settings.encrypts,
                               .name_size = (uint8_t)strnlen(node->name, NAME_MAX_SIZE)};
     memcpy(member->name, node->name, NAME_MAX_SIZE);
-    members->any_one_way |= node->one_way;
+    members->one_way_count += member->one_way && !member->revoked;
     if (node->id > members->highest_id)
         members->highest_id = node->id;
     return member;
@@ -56,7 +57,17 @@ const struct member *members_enroll(struct members *members, const struct ledger
 
 void members_revoke(struct members *members, uint32_t id)
 {
-    place_of(members, id)->revoked = true;
+    struct member *member = place_of(members, id);
+    members->one_way_count -= member->one_way && !member->revoked;
+    member->revoked = true;
+}
+
+void members_date(struct members *members, uint32_t id, int64_t enrolled_ms, bool replaced)
+{
+    struct member *member = place_of(members, id);
+    if (enrolled_ms)
+        member->enrolled_ms = enrolled_ms;
+    member->replaced |= replaced;
 }
 
 void members_prefetch(const struct members *members, const struct member *member)

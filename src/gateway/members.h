@@ -28,6 +28,8 @@ struct member {
     enum role role;
     bool one_way, revoked;
     bool on_demand, encrypts; /* as in struct node_settings */
+    bool replaced;            /* it had an earlier generation */
+    int64_t enrolled_ms;      /* Unix time, or 0 if that is not known */
     uint8_t name_size;
     char name[NAME_MAX_SIZE + 1];
 };
@@ -43,7 +45,7 @@ struct members {
     uint32_t page_count;
     size_t slots_size;
     uint32_t highest_id;
-    bool any_one_way;
+    uint32_t one_way_count;      /* of those that are not revoked */
     bool any_changed, save_soon; /* cleared by members_begin_saving() */
 };
 
@@ -59,6 +61,8 @@ void members_stop(struct members *members);
 /* Adds a member, or writes over the one that has this id. Its slots stay as they are. */
 const struct member *members_enroll(struct members *members, const struct ledger_node *node);
 void members_revoke(struct members *members, uint32_t id);
+/* Adds to what is known about a member's enrolment. */
+void members_date(struct members *members, uint32_t id, int64_t enrolled_ms, bool replaced);
 
 static inline size_t members_stride(const struct members *members)
 {

@@ -31,6 +31,7 @@ static void try_earlier_first(struct packets *packets, const struct member *orig
     if (!missing)
         return;
     struct entry entry;
+    entry_clear(&entry);
     verdicts_set_path(packets->verdicts, &entry, proven, packets->context->now);
     routes_learn(packets->routes, origin, &entry);
 

@@ -4,7 +4,7 @@
 #include <inttypes.h>
 
 enum {
-    PAGE_VERSION = 1,
+    PAGE_VERSION = 2,
     PAGES_PER_BATCH = 64,
     /* A sweep is due after so many entries, or so long; both grow with the network. */
     SWEEP_ENTRIES = 262144,
@@ -43,6 +43,7 @@ static void put_sequence(struct buffer *out, const struct sequence *sequence)
         buffer_add_number(out, exemption->first);
         buffer_add_number(out, exemption->last);
         buffer_add_number(out, exemption->reason == EXEMPT_SKIPPED);
+        buffer_add_number(out, exemption->witness);
     }
 }
 
@@ -52,7 +53,8 @@ static void put_member(const struct pages *pages, struct buffer *out, const stru
     const struct source_activity *activity = activity_of(pages->activity, member);
     const struct sequence *sequence = sequence_of(pages->sequences, member);
     const struct route *route = routes_of(pages->routes, member)->latest[0];
-    if (!contact->seen_ms && !activity->delivered && !sequence->exemption_count)
+    if (!contact->seen_ms && !activity->delivered && !sequence->exemption_count &&
+        !sequence->dropped_last && !member->replaced)
         return;
 
     const uint64_t numbers[] = {
@@ -73,6 +75,13 @@ static void put_member(const struct pages *pages, struct buffer *out, const stru
     for (unsigned i = 0; route && i < route->hops; i++)
         buffer_add_number(out, route->relays[i]);
     put_sequence(out, sequence);
+
+    const uint64_t since_version_2[] = {
+        contact->boot,    contact->messages,       (uint64_t)member->enrolled_ms,
+        member->replaced, sequence->dropped_first, sequence->dropped_last,
+    };
+    for (size_t i = 0; i < COUNT_OF(since_version_2); i++)
+        buffer_add_number(out, since_version_2[i]);
 }
 
 static void store_page(struct pages *pages, uint32_t number, struct buffer *out)
@@ -153,15 +162,16 @@ void pages_finish(struct pages *pages)
 
 struct saved_member {
     uint32_t id, generation;
-    uint32_t epoch;
-    int64_t seen_ms;
+    uint32_t epoch, boot, messages;
+    int64_t seen_ms, enrolled_ms;
+    bool replaced;
     struct source_activity activity;
     struct sequence sequence;
     bool has_route;
     struct entry route; /* only its path */
 };
 
-static void read_sequence(struct reader *reader, struct sequence *sequence)
+static void read_sequence(struct reader *reader, uint64_t version, struct sequence *sequence)
 {
     uint32_t highest = sequence->window.highest = read_number32(reader);
     sequence->settled = (uint32_t)read_number(reader, highest);
@@ -179,11 +189,12 @@ static void read_sequence(struct reader *reader, struct sequence *sequence)
         exemption.first = read_number32(reader);
         exemption.last = read_number32(reader);
         exemption.reason = read_number(reader, 1) ? EXEMPT_SKIPPED : EXEMPT_ALERTED;
+        exemption.witness = version >= 2 ? read_number32(reader) : 0;
         sequence_add_exemption(sequence, exemption);
     }
 }
 
-static void read_member(struct reader *reader, struct saved_member *saved)
+static void read_member(struct reader *reader, uint64_t version, struct saved_member *saved)
 {
     memset(saved, 0, offsetof(struct saved_member, route));
     saved->id = read_number32(reader);
@@ -202,21 +213,35 @@ static void read_member(struct reader *reader, struct saved_member *saved)
     saved->route.hops = saved->has_route ? nodes_on_route - 1 : 0;
     for (unsigned i = 0; i < saved->route.hops; i++)
         saved->route.path[i].relay.id = read_number32(reader);
-    read_sequence(reader, &saved->sequence);
+    read_sequence(reader, version, &saved->sequence);
+    if (version < 2)
+        return;
+
+    saved->boot = read_number32(reader);
+    saved->messages = read_number32(reader);
+    saved->enrolled_ms = (int64_t)read_number(reader, INT64_MAX / 2);
+    saved->replaced = read_number(reader, 1);
+    saved->sequence.dropped_first = read_number32(reader);
+    saved->sequence.dropped_last = read_number32(reader);
 }
 
 /* Takes over the saved sequence, unless it belongs to another generation or the member has one. */
 static void restore(struct pages *pages, struct saved_member *saved)
 {
     const struct member *member = members_find(pages->members, saved->id);
+    if (member && member->generation > saved->generation)
+        members_date(pages->members, member->id, 0, true);
     if (!member || member->generation != saved->generation ||
         sequence_of(pages->sequences, member)->window.highest)
         return;
     struct sequence *sequence = sequence_of(pages->sequences, member);
     sequence_clear(sequence);
     *sequence = saved->sequence;
+    sequence->dropped_at = pages->context->now;
     saved->sequence = (struct sequence){0};
 
+    members_date(pages->members, member->id, saved->enrolled_ms, saved->replaced);
+    contacts_set_message(pages->contacts, member, saved->boot, saved->messages);
     contacts_restore(pages->contacts, member, saved->epoch, saved->seen_ms);
     activity_restore(pages->activity, member, &saved->activity);
     if (saved->has_route)
@@ -234,12 +259,13 @@ static bool load_page(void *context, const struct blob *blob)
 {
     struct page_loader *loader = context;
     struct reader reader = {blob->bytes, blob->size, false};
-    if (read_number(&reader, UINT32_MAX) > PAGE_VERSION)
+    uint64_t version = read_number(&reader, UINT32_MAX);
+    if (version > PAGE_VERSION)
         return loader->ok = fail_input(loader->error, "the ledger's replay windows were saved by "
                                                       "a newer Zircon; upgrade this one");
     while (reader.left && !reader.failed) {
         struct saved_member saved;
-        read_member(&reader, &saved);
+        read_member(&reader, version, &saved);
         reader.failed |= saved.id / PAGE_MEMBERS != blob->key;
         if (!reader.failed)
             restore(loader->pages, &saved);

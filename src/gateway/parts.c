@@ -13,7 +13,7 @@ static void start_tables(struct gateway_parts *p)
     p->sequences.slot = members_reserve(&p->members, sizeof(struct sequence));
     p->routes = (struct routes){&p->context, &p->members};
     routes_start(&p->routes);
-    p->trails = (struct trails){&p->context, &p->members, &p->sequences, &p->journal};
+    p->trails = (struct trails){&p->context, &p->members, &p->sequences, &p->routes, &p->journal};
     trails_start(&p->trails);
 }
 
@@ -23,14 +23,16 @@ static void start_messages(struct gateway_parts *p)
     p->downlink = (struct downlink){&p->context, &p->keyring, &p->contacts};
     downlink_start(&p->downlink);
     p->replies = (struct replies){&p->context, &p->members, &p->journal, &p->downlink};
-    p->alerts = (struct alerts){&p->context, &p->members, &p->journal, &p->routes, &p->trails};
+    p->alerts = (struct alerts){&p->context,   &p->members, &p->journal,
+                                &p->sequences, &p->routes,  &p->trails};
+    alerts_start(&p->alerts);
     p->uplink = (struct uplink){&p->context,  &p->members,  &p->keyring,
                                 &p->contacts, &p->deferred, &p->alerts};
     p->coverage =
         (struct coverage){&p->context, &p->members, &p->keyring, &p->contacts, &p->replies};
     coverage_start(&p->coverage);
-    p->batches = (struct batches){&p->context, &p->members,  &p->keyring, &p->deferred,
-                                  &p->replies, &p->coverage, &p->alerts};
+    p->batches = (struct batches){&p->context,  &p->members, &p->keyring,  &p->contacts,
+                                  &p->deferred, &p->replies, &p->coverage, &p->alerts};
     batches_start(&p->batches);
 }
 
@@ -53,8 +55,8 @@ static void start_verdicts(struct gateway_parts *p)
     p->rollout = (struct rollout){&p->context,  &p->members,   &p->keyring,
                                   &p->contacts, &p->sequences, &p->downlink};
     rollout_start(&p->rollout);
-    p->rotation = (struct rotation){&p->context,  &p->members, &p->journal, &p->keyring,
-                                    &p->contacts, &p->rollout, &p->alerts};
+    p->rotation = (struct rotation){&p->context, &p->members,  &p->journal, &p->deferred,
+                                    &p->keyring, &p->contacts, &p->rollout, &p->alerts};
     rotation_start(&p->rotation);
     p->history = (struct history){&p->context, &p->members};
     history_start(&p->history);
@@ -80,6 +82,7 @@ static void forget(struct gateway_parts *parts, const struct member *member)
     rollout_forget(&parts->rollout, member);
     gaps_forget(&parts->gaps, member);
     activity_forget(&parts->activity, member);
+    batches_forget(&parts->batches, member);
     routes_forget(&parts->routes, member);
     sequence_clear(sequence_of(&parts->sequences, member));
     contacts_forget(&parts->contacts, member);
@@ -93,7 +96,7 @@ void parts_stop(struct gateway_parts *parts)
             forget(parts, members_find(&parts->members, id));
     history_stop(&parts->history);
     activity_stop(&parts->activity);
-    batches_stop(&parts->batches);
+    alerts_stop(&parts->alerts);
     coverage_stop(&parts->coverage);
     replies_stop(&parts->replies);
     trails_stop(&parts->trails);
@@ -114,6 +117,7 @@ void parts_enroll(struct gateway_parts *parts, const struct ledger_node *node)
         members_changed(&parts->members, earlier);
     }
     (void)members_enroll(&parts->members, node);
+    members_date(&parts->members, node->id, 0, earlier != NULL);
 }
 
 int64_t parts_tick(struct gateway_parts *parts)

@@ -7,6 +7,7 @@ enum {
     STORED_RELAY_AT = 1,
     STORED_SENT_AT = 5, /* the low bits of Unix milliseconds */
     STORED_BODY_AT = 9,
+    STORED_CLOCK_IS_WRONG = 0x80, /* in place of the body's "clock set" */
 };
 
 static void take_record(struct records *records, const struct member *relay,
@@ -19,7 +20,8 @@ static void take_record(struct records *records, const struct member *relay,
     if (!trail) {
         if (!sequence_is_new(sequence_of(records->sequences, origin), seq))
             return;
-        if (trails_records_of(trails, relay) >= TRAIL_SHARE) {
+        if (!trails_have_share(trails, relay, origin, seq)) {
+            trails_note_dropped(trails, origin, seq, relay->id);
             coverage_note_refusal(records->coverage, relay);
             alerts_overflow(records->alerts, relay);
             return;
@@ -45,6 +47,7 @@ static void take_all(struct records *records, const struct relay_batch *batch,
                                 .digest_start = (uint16_t)sent->evidence,
                                 .time = first_time + sent->time,
                                 .hop = (uint8_t)zc_record_hop(sent),
+                                .timing = (uint8_t)batch->timing,
                                 .batch = kept};
         take_record(records, batch->relay, origin, sent->seq, &record);
     }
@@ -62,6 +65,8 @@ void records_take(struct records *records, const struct message *message)
     zc_put32(stored + STORED_RELAY_AT, batch.relay->id);
     zc_put32(stored + STORED_SENT_AT, (uint32_t)(batch.sent + records->context->clock_offset));
     memcpy(stored + STORED_BODY_AT, message->body, message->size);
+    if (batch.timing == TIME_UNKNOWN)
+        stored[STORED_BODY_AT + ZC_BATCH_CLOCK_SET_AT] = STORED_CLOCK_IS_WRONG;
     take_all(records, &batch,
              trails_keep_batch(records->trails, stored, STORED_BODY_AT + message->size));
     batches_close(records->batches, message, &batch);
@@ -75,8 +80,15 @@ static bool read_stored(struct records *records, const struct blob *blob, struct
     uint32_t relay = zc_get32(blob->bytes + STORED_RELAY_AT);
     batch->relay = members_find(records->members, relay);
     batch->sent = zc_get32(blob->bytes + STORED_SENT_AT) - records->context->clock_offset;
-    return keyring_relay(records->keyring, relay) &&
-           batch_parse(batch, blob->bytes + STORED_BODY_AT, blob->size - STORED_BODY_AT);
+    const uint8_t *body = blob->bytes + STORED_BODY_AT;
+    if (!keyring_relay(records->keyring, relay) ||
+        !batch_parse(batch, body, blob->size - STORED_BODY_AT))
+        return false;
+    /* How long it was under way is not kept. */
+    batch->timing = batch->head.clock_set ? TIME_OR_LATER : TIME_OR_SOONER;
+    if (body[ZC_BATCH_CLOCK_SET_AT] == STORED_CLOCK_IS_WRONG)
+        batch->timing = TIME_UNKNOWN;
+    return true;
 }
 
 void records_take_stored(struct records *records, const struct blob *blob, bool own)

@@ -2,7 +2,8 @@
  * Putting relays' records of packets into trails.
  *
  * - A record about a reading that was delivered is dropped, unless a repeat of it is waiting.
- * - Past its share of the table, a relay can speak only for readings that already have a trail.
+ * - Past its share of the table, a relay can speak only for readings that already have a trail,
+ *   and to some extent for those that are expected next.
  * - Records are hints. So a stored batch that cannot be read is dropped, and is no error.
  */
 #ifndef ZIRCON_GATEWAY_RECORDS_H

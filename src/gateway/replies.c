@@ -72,7 +72,7 @@ static uint8_t *put_head(const struct replies *replies, uint8_t *body, const str
         return body + ZC_RESPONSE_HEAD;
     }
     zc_put32(body + ZC_ACK_BOOT_AT, reply->boot);
-    zc_put32(body + ZC_ACK_CLOCK_AT, (uint32_t)unix_now(replies->context));
+    zc_put32(body + ZC_ACK_CLOCK_AT, relay_clock(replies->context));
     body[ZC_ACK_FLAGS_AT] = 0;
     return body + ZC_ACK_HEAD;
 }

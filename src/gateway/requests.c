@@ -7,12 +7,14 @@ enum {
 /* A packet's ticket has the relay's boot in its upper half, and the request's own in the lower. */
 static void respond(struct requests *requests, const struct packet *packet, bool good)
 {
-    replies_at_once(requests->replies, members_find(requests->members, packet->holder),
-                    (struct reply){.boot = (uint32_t)(packet->ticket >> 32),
-                                   .to = packet->from,
-                                   .type = ZC_RESPONSE,
-                                   .value = good,
-                                   .first = (uint32_t)packet->ticket});
+    /* A refusal goes with an alert, which a crash must not lose once the packet is dropped. */
+    (good ? replies_at_once : replies_after_commit)(
+        requests->replies, members_find(requests->members, packet->holder),
+        (struct reply){.boot = (uint32_t)(packet->ticket >> 32),
+                       .to = packet->from,
+                       .type = ZC_RESPONSE,
+                       .value = good,
+                       .first = (uint32_t)packet->ticket});
 }
 
 static void respond_to_proven(void *owner, const struct packet *packet, const struct path *path)
@@ -45,6 +47,11 @@ void requests_start(struct requests *requests)
 
 void requests_take(struct requests *requests, const struct message *message)
 {
+    /* A relay repeats a request in a new message. */
+    if (!message->is_new) {
+        count_drop(requests->context, DROP_COPY);
+        return;
+    }
     if (message->sender->role != ROLE_RELAY || message->sender->revoked) {
         alerts_unauthorized(requests->alerts, message->sender);
         return;

@@ -44,7 +44,7 @@ void rollout_send_key(struct rollout *rollout, const struct member *member,
     } else {
         zc_put32(body + ZC_KEY_EPOCH_AT, epoch);
         body[ZC_KEY_FLAGS_AT] =
-            (uint8_t)((rollout->members->any_one_way ? ZC_KEY_ONE_WAY_ALLOWED : 0) |
+            (uint8_t)((rollout->members->one_way_count ? ZC_KEY_ONE_WAY_ALLOWED : 0) |
                       (holds_older_key(rollout, member) ? ZC_KEY_REPORT : 0));
         zc_put32(body + ZC_KEY_HIGHEST_AT, sequence_of(rollout->sequences, member)->window.highest);
         keyring_network_key(rollout->keyring, epoch, body + ZC_KEY_CURRENT_AT);

@@ -58,7 +58,23 @@ static void change_to(struct rotation *rotation, uint32_t epoch)
         .changed_ms = entry.received_ms,
     };
     journal_add(rotation->journal, &entry);
-    rotation_adopt(rotation, &entry.key);
+    rotation->coming = entry.key;
+    rotation->coming_is_taken = false;
+}
+
+void rotation_take(struct rotation *rotation)
+{
+    rotation->coming_is_taken = rotation->coming.epoch != 0;
+}
+
+void rotation_stored(struct rotation *rotation)
+{
+    if (!rotation->coming_is_taken)
+        return;
+    const struct key_schedule *coming = &rotation->coming;
+    rotation_apply(rotation, &(struct entry){.key = *coming, .received_ms = coming->changed_ms});
+    rotation->coming.epoch = 0;
+    rotation->coming_is_taken = false;
 }
 
 /* ---- Hellos ---- */
@@ -83,13 +99,16 @@ bool rotation_take_hello(struct rotation *rotation, const struct message *hello)
     if (!proves_epoch(rotation, hello, epoch))
         return false;
 
-    if (member->revoked) {
+    if (member->revoked && hello->is_new)
         alerts_revoked(rotation->alerts, member);
-    } else {
-        /* Only a gateway can have given out that key: this ledger was restored from a backup. */
-        if (epoch > rotation->schedule.epoch)
-            change_to(rotation, epoch);
+    if (!member->revoked)
         contacts_note_epoch(rotation->contacts, member, epoch);
+    /* Only a gateway can have given out that key: this ledger was restored from a backup. */
+    if (!member->revoked && epoch > rotation->schedule.epoch) {
+        if (epoch > rotation->coming.epoch)
+            change_to(rotation, epoch);
+        if (deferred_add(rotation->deferred, hello->datagram))
+            return true;
     }
     if (hello->body[ZC_HELLO_FLAGS_AT] & ZC_HELLO_ASKS && !member->one_way)
         rollout_send_key(rotation->rollout, member, hello->datagram->from);
@@ -114,12 +133,12 @@ int64_t rotation_tick(struct rotation *rotation)
 {
     const struct gateway_context *context = rotation->context;
     int64_t next = rollout_tick(rotation->rollout);
-    if (!is_change_due(rotation) || journal_is_full(rotation->journal))
+    if (rotation->coming.epoch || !is_change_due(rotation) || journal_is_full(rotation->journal))
         return next;
 
     int64_t waited = unix_now(context) - rotation->schedule.changed_ms;
     if (!rotation->rollout->complete && waited >= 0 && waited < context->options.key_grace_ms)
         return earliest(next, context->now + context->options.key_grace_ms - waited);
     change_to(rotation, rotation->schedule.epoch + 1);
-    return rollout_tick(rotation->rollout);
+    return next;
 }

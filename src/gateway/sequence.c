@@ -9,6 +9,25 @@ void sequence_clear(struct sequence *sequence)
     *sequence = (struct sequence){0};
 }
 
+void sequence_note_dropped(struct sequence *sequence, uint32_t seq, int64_t at)
+{
+    bool anew = sequence->dropped_last <= sequence->settled;
+    if (seq <= sequence->settled)
+        return;
+    if (anew || seq < sequence->dropped_first)
+        sequence->dropped_first = seq;
+    if (anew || seq > sequence->dropped_last)
+        sequence->dropped_last = seq;
+    if (anew || at > sequence->dropped_at)
+        sequence->dropped_at = at;
+}
+
+int64_t sequence_dropped_at(const struct sequence *sequence, uint32_t first, uint32_t last)
+{
+    bool overlap = sequence->dropped_first <= last && first <= sequence->dropped_last;
+    return overlap && sequence->dropped_last ? sequence->dropped_at : INT64_MIN;
+}
+
 /* ---- Exemptions ---- */
 
 const struct exemption *sequence_exemption(const struct sequence *sequence, uint32_t seq)
@@ -26,8 +45,8 @@ const struct exemption *sequence_exemption(const struct sequence *sequence, uint
 uint32_t sequence_end_of_run(const struct sequence *sequence, uint32_t first, uint32_t limit)
 {
     const struct exemption *own = sequence_exemption(sequence, first);
-    if (own)
-        return own->last < limit ? own->last : limit;
+    if (own && own->last < limit)
+        limit = own->last;
     for (unsigned i = 0; i < sequence->exemption_count; i++) {
         uint32_t next = sequence->exemptions[i].first;
         if (next > first && next <= limit)
@@ -59,7 +78,8 @@ void sequence_add_exemption(struct sequence *sequence, struct exemption exemptio
         sequence->exemptions = allocate(MAX_EXEMPTIONS, sizeof exemption);
     for (unsigned i = sequence->exemption_count; i--;) {
         struct exemption *earlier = &sequence->exemptions[i];
-        if (earlier->reason == exemption.reason && earlier->last == exemption.first - 1) {
+        if (earlier->reason == exemption.reason && earlier->witness == exemption.witness &&
+            earlier->last == exemption.first - 1) {
             earlier->last = exemption.last;
             return;
         }
@@ -67,6 +87,17 @@ void sequence_add_exemption(struct sequence *sequence, struct exemption exemptio
     if (sequence->exemption_count == MAX_EXEMPTIONS)
         evict_exemption(sequence);
     sequence->exemptions[sequence->exemption_count++] = exemption;
+}
+
+bool sequence_was_skipped(const struct sequence *sequence, uint32_t seq)
+{
+    for (unsigned i = 0; i < sequence->exemption_count; i++) {
+        const struct exemption *exemption = &sequence->exemptions[i];
+        if (exemption->reason == EXEMPT_SKIPPED && exemption->first <= seq &&
+            seq <= exemption->last)
+            return true;
+    }
+    return false;
 }
 
 bool sequence_has_had_alert(const struct sequence *sequence, uint32_t seq)
@@ -92,6 +123,10 @@ void sequence_drop_unverified(struct sequence *sequence, uint32_t seq)
         struct exemption *exemption = &sequence->exemptions[i];
         if (exemption->reason != EXEMPT_UNVERIFIED || exemption->last < seq)
             continue;
+        /* Their records went with their alerts, and any that still come are not to be believed. */
+        sequence_note_dropped(sequence, exemption->first > seq ? exemption->first : seq,
+                              sequence->unverified_at);
+        sequence_note_dropped(sequence, exemption->last, sequence->unverified_at);
         if (exemption->first >= seq)
             remove_exemption(sequence, i);
         else

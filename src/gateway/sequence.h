@@ -30,6 +30,7 @@ enum exemption_reason {
 struct exemption {
     uint32_t first, last;
     enum exemption_reason reason;
+    uint32_t witness; /* the relay on whose word alone a `lost` alert rests, or 0 */
 };
 
 /* All zeros is a source that has sent nothing. */
@@ -37,6 +38,13 @@ struct sequence {
     struct window window;
     uint32_t settled;
     uint32_t evicted_to; /* up to here, a number may have had an exemption that found no room */
+
+    /* Records of some numbers in this range had to be dropped, last at this time. 0 is no number.
+     */
+    uint32_t dropped_first, dropped_last;
+    int64_t dropped_at;
+    int64_t unverified_at; /* when a packet last had an alert of that sort */
+
     uint32_t exemption_count;
     struct exemption *exemptions; /* oldest first */
 };
@@ -58,6 +66,10 @@ static inline bool sequence_is_new(const struct sequence *sequence, uint32_t seq
 {
     return window_is_new(&sequence->window, seq);
 }
+
+void sequence_note_dropped(struct sequence *sequence, uint32_t seq, int64_t at);
+/* When records of any number from `first` to `last` were last dropped; INT64_MIN for never. */
+int64_t sequence_dropped_at(const struct sequence *sequence, uint32_t first, uint32_t last);
 
 /* ---- Holes ---- */
 
@@ -81,6 +93,8 @@ const struct exemption *sequence_exemption(const struct sequence *sequence, uint
 
 /* The last number of the run from `first` that is exempt in the same way; at most `limit`. */
 uint32_t sequence_end_of_run(const struct sequence *sequence, uint32_t first, uint32_t limit);
+
+bool sequence_was_skipped(const struct sequence *sequence, uint32_t seq);
 
 /* For a number that was not delivered. */
 bool sequence_has_had_alert(const struct sequence *sequence, uint32_t seq);

@@ -7,6 +7,7 @@
 enum {
     BUCKETS = MAX_TRAILS,
     LOOKUPS_PER_TRAIL = 4,
+    MOST_EXPECTED = 8,  /* numbers on each side of a source's highest */
     SHORT_READING = 80, /* packets with up to this much share one size of block */
 };
 
@@ -42,6 +43,7 @@ void trails_start(struct trails *trails)
     trails->evicted_at = INT64_MIN;
     TAILQ_INIT(&trails->young);
     TAILQ_INIT(&trails->old);
+    TAILQ_INIT(&trails->unexpected);
     LIST_INIT(&trails->unstored);
 }
 
@@ -92,6 +94,14 @@ struct trail *trail_find(const struct trails *trails, const struct member *origi
     return *place_of(trails, origin, seq);
 }
 
+/* The larger the network, the fewer are, so that all of them together fill half of the table. */
+static bool is_expected(const struct trails *trails, const struct member *origin, uint32_t seq)
+{
+    int64_t distance = llabs((int64_t)seq - sequence_of(trails->sequences, origin)->window.highest);
+    return distance <= 1 ||
+           (distance <= MOST_EXPECTED && distance * trails->members->highest_id <= MAX_TRAILS / 4);
+}
+
 struct trail *trail_open(struct trails *trails, const struct member *origin, uint32_t seq)
 {
     struct trail **place = place_of(trails, origin, seq);
@@ -108,6 +118,13 @@ struct trail *trail_open(struct trails *trails, const struct member *origin, uin
     trail->due = trail->opened + trails->context->options.record_wait_ms;
     TAILQ_INSERT_TAIL(&trails->young, trail, by_due);
     trails->count++;
+    trail->expected = is_expected(trails, origin, seq);
+    if (!trail->expected)
+        TAILQ_INSERT_TAIL(&trails->unexpected, trail, by_surprise);
+    /* A number's records go with its delivery or its alert. */
+    const struct sequence *sequence = sequence_of(trails->sequences, origin);
+    trail->records.incomplete =
+        !sequence_is_new(sequence, seq) || sequence_has_had_alert(sequence, seq);
 
     struct member_trails *own = state_of(trails, origin);
     if (own->count++ == 0)
@@ -154,6 +171,8 @@ void trail_close(struct trails *trails, struct trail *trail)
     *place_of(trails, trail->origin, trail->seq) = trail->next;
     dequeue(trails, trail);
     TAILQ_REMOVE(&own->list, trail, by_origin);
+    if (!trail->expected)
+        TAILQ_REMOVE(&trails->unexpected, trail, by_surprise);
     own->count--;
     trails->count--;
     spares_give(&trails->spare_trails, trail);
@@ -201,15 +220,40 @@ struct trail *trails_next_to_evict(const struct trails *trails, const struct mem
 {
     if (trails->count < MAX_TRAILS && trails->bytes < MAX_TRAIL_BYTES)
         return NULL;
+    if (!TAILQ_EMPTY(&trails->unexpected))
+        return TAILQ_FIRST(&trails->unexpected);
     const struct member_trails *own = state_of(trails, origin);
     return own->count > trails->count / 4 ? TAILQ_FIRST(&own->list) : oldest(trails);
+}
+
+/* Only the absence of a record on the origin's route places a loss, so no other one is missed. */
+void trails_note_dropped(struct trails *trails, const struct member *origin, uint32_t seq,
+                         uint32_t relay)
+{
+    const struct known_routes *routes = routes_of(trails->routes, origin);
+    if (routes->latest[0] && !routes_pass(routes, relay))
+        return;
+    sequence_note_dropped(sequence_of(trails->sequences, origin), seq, trails->context->now);
+    members_changed_much(trails->members, origin);
+}
+
+void trail_abandon(struct trails *trails, struct trail *trail)
+{
+    int64_t noted_at =
+        sequence_dropped_at(sequence_of(trails->sequences, trail->origin), trail->seq, trail->seq);
+    for (uint32_t i = 0; i < trail->records.count; i++) {
+        const struct record *record = &trail->records.items[i];
+        if (noted_at == INT64_MIN || zc_reached(record->time, (uint32_t)noted_at))
+            trails_note_dropped(trails, trail->origin, trail->seq, record->relay);
+    }
+    trail_close(trails, trail);
 }
 
 void trail_evict(struct trails *trails, struct trail *trail)
 {
     if (trail->records.count)
         trails->evicted_at = trails->context->now;
-    trail_close(trails, trail);
+    trail_abandon(trails, trail);
 }
 
 /* ---- Records ---- */
@@ -229,6 +273,14 @@ static bool say_the_same(const struct record *a, const struct record *b)
     return a->hop == b->hop && a->tag_start == b->tag_start && a->digest_start == b->digest_start;
 }
 
+static void take_better_time(struct record *kept, const struct record *repeat)
+{
+    if (repeat->timing < kept->timing) {
+        kept->time = repeat->time;
+        kept->timing = repeat->timing;
+    }
+}
+
 bool trail_add_record(struct trails *trails, struct trail *trail, const struct record *record)
 {
     struct record_set *records = &trail->records;
@@ -237,14 +289,17 @@ bool trail_add_record(struct trails *trails, struct trail *trail, const struct r
     for (uint32_t i = records->count; i--;) {
         if (records->items[i].relay != record->relay)
             continue;
-        if (say_the_same(&records->items[i], record))
+        if (say_the_same(&records->items[i], record)) {
+            take_better_time(&records->items[i], record);
             return false;
+        }
         oldest_of_them = i;
         of_same_relay++;
     }
     if (of_same_relay == RECORDS_PER_RELAY) {
         struct record *evicted = &records->items[oldest_of_them];
         release_record(trails, evicted);
+        records->incomplete = true;
         records->count--;
         memmove(evicted, evicted + 1, (records->count - oldest_of_them) * sizeof *record);
     }
@@ -260,9 +315,12 @@ bool trail_add_record(struct trails *trails, struct trail *trail, const struct r
     return of_same_relay < RECORDS_PER_RELAY;
 }
 
-uint32_t trails_records_of(const struct trails *trails, const struct member *relay)
+bool trails_have_share(const struct trails *trails, const struct member *relay,
+                       const struct member *origin, uint32_t seq)
 {
-    return state_of(trails, relay)->records;
+    /* The second share is for a relay that carries a flood, and real readings among it. */
+    return state_of(trails, relay)->records <
+           (is_expected(trails, origin, seq) ? 2U : 1U) * TRAIL_SHARE;
 }
 
 struct kept_batch *trails_keep_batch(struct trails *trails, const uint8_t *bytes, size_t size)

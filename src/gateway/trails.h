@@ -3,6 +3,9 @@
  * and one sequence number.
  *
  * - The table is bounded. Whoever adds to it first clears out what trails_next_to_evict() names.
+ * - Anyone with the network key can open trails. Those of the few numbers around each source's
+ * latest are *expected*, and give way last, so that a flood of others cannot push them out.
+ * - Whenever records are dropped, that is noted, since blame goes by which ones are absent.
  * - A trail decides nothing. Its packets have passed the hop check, and nothing else.
  * - A relay's batch stays in the ledger for as long as a trail holds one of its records, so that a
  *   restart loses no record that was acknowledged.
@@ -13,6 +16,7 @@
 #include "base/spares.h"
 #include "gateway/evidence.h"
 #include "gateway/journal.h"
+#include "gateway/routes.h"
 #include "gateway/sequence.h"
 
 #include <sys/queue.h>
@@ -53,12 +57,12 @@ struct trail {
     struct trail *next; /* in its bucket */
     const struct member *origin;
     uint32_t seq;
-    bool old;
+    bool old, expected;
     uint32_t record_room;
     struct record_set records;
     struct packet *packets; /* oldest first */
     int64_t opened, due;
-    TAILQ_ENTRY(trail) by_due, by_origin;
+    TAILQ_ENTRY(trail) by_due, by_origin, by_surprise;
     struct record first_records[4];
 };
 
@@ -66,11 +70,13 @@ struct trails {
     const struct gateway_context *context;
     struct members *members;
     const struct sequences *sequences;
+    const struct routes *routes;
     struct journal *journal;
 
     struct member_slot slot;
     struct trail **buckets;
     struct trail_list young, old; /* each in the order of `due` */
+    struct trail_list unexpected; /* oldest first */
     LIST_HEAD(, kept_batch) unstored;
     uint32_t count, packets, records;
     size_t bytes;
@@ -112,6 +118,11 @@ bool trails_may_look_up(struct trails *trails, const struct member *origin, uint
 struct trail *trails_next_to_evict(const struct trails *trails, const struct member *origin);
 /* Closes that trail, and notes if records went with it. */
 void trail_evict(struct trails *trails, struct trail *trail);
+/* The same for one whose time is up, while its number may yet be missed. */
+void trail_abandon(struct trails *trails, struct trail *trail);
+/* Notes that one relay's record of a reading was dropped. */
+void trails_note_dropped(struct trails *trails, const struct member *origin, uint32_t seq,
+                         uint32_t relay);
 
 /* ---- Records ---- */
 
@@ -122,8 +133,9 @@ void trail_evict(struct trails *trails, struct trail *trail);
  */
 bool trail_add_record(struct trails *trails, struct trail *trail, const struct record *record);
 
-/* How many of one relay's records are in trails. */
-uint32_t trails_records_of(const struct trails *trails, const struct member *relay);
+/* Whether the relay has few enough records in trails to open one for this reading. */
+bool trails_have_share(const struct trails *trails, const struct member *relay,
+                       const struct member *origin, uint32_t seq);
 
 /* A batch is kept until the caller has released it, and all of its records have left the trails. */
 struct kept_batch *trails_keep_batch(struct trails *trails, const uint8_t *bytes, size_t size);

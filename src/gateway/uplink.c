@@ -5,15 +5,14 @@ static bool is_under_base_key(const struct incoming *datagram)
     return datagram->bytes[datagram->size - 1] & ZC_LABEL_BASE;
 }
 
-/* Sets *epoch to that of the label, or to 0 for the base key. */
 static bool read_label(const struct keyring *keyring, const struct incoming *datagram,
-                       struct zc_mark *mark, uint32_t *epoch)
+                       struct zc_mark *mark)
 {
     uint8_t clear = datagram->bytes[datagram->size - 1];
     bool base = is_under_base_key(datagram);
     uint32_t oldest = keyring->epoch - 1;
-    *epoch = base ? 0 : oldest + ((clear - oldest) & ZC_LABEL_EPOCH_MASK);
-    const struct zircon_keys *network = base ? &keyring->base.keys : keyring_epoch(keyring, *epoch);
+    uint32_t epoch = oldest + ((clear - oldest) & ZC_LABEL_EPOCH_MASK);
+    const struct zircon_keys *network = base ? &keyring->base.keys : keyring_epoch(keyring, epoch);
     return network &&
            zc_message_read_label(network, datagram->bytes, datagram->size, mark) == ZIRCON_OK &&
            (!base || zc_message_fits_base(mark, datagram->size));
@@ -32,6 +31,11 @@ static bool unseal(struct uplink *uplink, const struct incoming *datagram,
                              datagram->size) == ZIRCON_OK;
 }
 
+static bool may_use_base_key(const struct message *message)
+{
+    return message->type == ZC_HELLO || (message->type == ZC_DETACHED && message->sender->one_way);
+}
+
 enum uplink_result uplink_open(struct uplink *uplink, const struct incoming *datagram,
                                struct message *message)
 {
@@ -39,8 +43,7 @@ enum uplink_result uplink_open(struct uplink *uplink, const struct incoming *dat
     if (version > ZC_VERSION)
         count_drop(uplink->context, DROP_NEWER_FORMAT);
     struct zc_mark mark;
-    uint32_t epoch = 0;
-    if (version != ZC_VERSION || !read_label(uplink->keyring, datagram, &mark, &epoch))
+    if (version != ZC_VERSION || !read_label(uplink->keyring, datagram, &mark))
         return UPLINK_NO_MESSAGE;
 
     if (!unseal(uplink, datagram, &mark, message)) {
@@ -51,8 +54,11 @@ enum uplink_result uplink_open(struct uplink *uplink, const struct incoming *dat
 
     /* Relays can check only the size of what the base key labels. */
     message->type = message->plain[ZC_TYPE_AT];
-    if (is_under_base_key(datagram) && message->type != ZC_HELLO && message->type != ZC_DETACHED) {
-        count_drop(uplink->context, DROP_MALFORMED);
+    if (is_under_base_key(datagram) && !may_use_base_key(message)) {
+        if (message->sender->revoked && message->type == ZC_DETACHED)
+            alerts_revoked(uplink->alerts, message->sender);
+        else
+            count_drop(uplink->context, DROP_MALFORMED);
         return UPLINK_DROPPED;
     }
 
@@ -60,8 +66,13 @@ enum uplink_result uplink_open(struct uplink *uplink, const struct incoming *dat
     message->boot = zc_mark_seq(&mark);
     message->body = message->plain + ZC_BODY_AT;
     message->size = datagram->size - ZC_MESSAGE_OVERHEAD;
-    contacts_note_message(uplink->contacts, message->sender, message->boot, zc_mark_time(&mark),
-                          datagram->from);
-    contacts_note_epoch(uplink->contacts, message->sender, epoch);
+    message->number = zc_mark_time(&mark);
+    /* One that was deferred has been noted at its first try. */
+    message->is_new = contacts_note_message(uplink->contacts, message->sender, message->boot,
+                                            message->number, datagram->from) ||
+                      datagram->deferred;
+    /* A batch says when it was sent. */
+    if (message->is_new && message->type != ZC_RECORDS)
+        contacts_note_heard(uplink->contacts, message->sender, uplink->context->now);
     return UPLINK_OPENED;
 }

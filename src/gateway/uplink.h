@@ -2,8 +2,10 @@
  * Opening management messages from nodes.
  *
  * - A message that comes out of here has a good label, and the seal of the node that it names.
- * - Revoked nodes keep the base key. So under it only hellos and detached watermarks come out.
- * - A replayed message does come out, and may be answered, since answers are sealed.
+ * - Revoked nodes keep the base key. So under it only hellos come out, and the detached watermarks
+ *   of one-way sources.
+ * - A replayed message does come out, and may be answered, since answers are sealed. It must
+ *   count for nothing else.
  */
 #ifndef ZIRCON_GATEWAY_UPLINK_H
 #define ZIRCON_GATEWAY_UPLINK_H
@@ -27,7 +29,8 @@ struct uplink {
 struct message {
     const struct incoming *datagram;
     const struct member *sender;
-    uint32_t boot;
+    uint32_t boot, number;
+    bool is_new; /* it has not come before */
     unsigned type;
     const uint8_t *body; /* it lies in `plain` */
     size_t size;

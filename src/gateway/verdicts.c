@@ -1,5 +1,11 @@
 #include "gateway/verdicts.h"
 
+#include <stdlib.h>
+
+enum {
+    CLOCKS_DIFFER_MS = 250
+};
+
 static const struct relay_keys *keys_of(void *keyring, uint32_t relay)
 {
     return keyring_relay(keyring, relay);
@@ -36,18 +42,36 @@ static void begin_entry(const struct verdicts *verdicts, struct entry *entry,
     entry->data_size = packet->size;
 }
 
+/*
+ * Whoever holds a batch or an acknowledgement can make a record's time wrong. It is told only if
+ * something bounds it on the other side: the packet's arrival, or the reading's capture.
+ */
+static uint32_t age_of(const struct verdicts *verdicts, const struct entry *entry,
+                       const struct record *record, int64_t arrived)
+{
+    if (!record || record->timing == TIME_UNKNOWN)
+        return HOP_TIME_UNKNOWN;
+    uint32_t age = (uint32_t)arrived - record->time;
+    age = zc_reached(age, 0) ? age : 0;
+
+    int64_t error = record_time_error(verdicts->context);
+    int64_t captured_by = (INT64_C(1) + entry->time) * 1000 - verdicts->context->clock_offset;
+    if ((record->timing == TIME_OR_LATER && age > error) ||
+        (record->timing == TIME_OR_SOONER && llabs(arrived - age - captured_by) > error))
+        return HOP_TIME_UNKNOWN;
+    return age;
+}
+
 void verdicts_set_path(const struct verdicts *verdicts, struct entry *entry,
                        const struct path *path, int64_t arrived)
 {
     uint32_t previous = HOP_TIME_UNKNOWN;
     entry->hops = path->hops;
     for (unsigned i = 0; i < path->hops; i++) {
-        uint32_t age = HOP_TIME_UNKNOWN;
-        if (path->records[i]) {
-            age = (uint32_t)arrived - path->records[i]->time;
-            age = zc_reached(age, 0) ? age : 0;
+        uint32_t age = age_of(verdicts, entry, path->records[i], arrived);
+        if (age != HOP_TIME_UNKNOWN) {
             /* Relays' clocks differ a little, but a packet must not seem to go back in time. */
-            if (age > previous && age - previous <= verdicts->context->options.copy_ms)
+            if (age > previous && age - previous <= CLOCKS_DIFFER_MS)
                 age = previous;
             previous = age;
         }
@@ -90,11 +114,29 @@ void verdicts_accept(struct verdicts *verdicts, const struct packet *packet,
             blame_replay(packet->origin->id, path, delivery_first_came(delivery, &entry)));
 }
 
+void verdicts_ask_for_records(struct verdicts *verdicts, const struct packet *packet)
+{
+    const struct record_set *records = &packet->trail->records;
+    for (uint32_t i = 0; i < records->count; i++)
+        coverage_poll_relay(verdicts->coverage, records->items[i].relay);
+    coverage_poll(verdicts->coverage, routes_of(verdicts->routes, packet->origin)->latest[0]);
+}
+
 void verdicts_refuse(struct verdicts *verdicts, const struct packet *packet)
 {
     struct packet_evidence evidence = verdicts_evidence(verdicts, packet, packet->trail);
     struct stretch stretch;
-    bool forged = blame_packet(&evidence, packet->holder, &stretch);
+    struct absence_evidence absence = {
+        .from = packet->arrived - verdicts->context->options.loss_timeout_ms,
+        .to = packet->arrived,
+        .dropped_at = verdicts->trails->evicted_at,
+        .coverage_of = coverage_of,
+        .coverage = verdicts->coverage,
+    };
+    /* Had it been the reading that was delivered, it would have been dropped as a copy. */
+    bool superseded = !sequence_is_new(sequence_of(verdicts->sequences, packet->origin),
+                                       zc_mark_seq(&packet->mark));
+    bool forged = blame_packet(&evidence, &absence, packet->holder, superseded, &stretch);
     count_drop(verdicts->context, forged ? DROP_FORGED : DROP_UNPROVEN);
 
     struct entry entry;
@@ -103,6 +145,8 @@ void verdicts_refuse(struct verdicts *verdicts, const struct packet *packet)
     entry.after = members_name(verdicts->members, stretch.after);
     entry.before = members_name(verdicts->members, stretch.before);
     alerts_raise(verdicts->alerts, &entry, forged ? ALERT_FORGED : ALERT_UNPROVEN);
-    (void)sequence_note_alert(sequence_of(verdicts->sequences, packet->origin),
+    struct sequence *sequence = sequence_of(verdicts->sequences, packet->origin);
+    sequence->unverified_at = verdicts->context->now;
+    (void)sequence_note_alert(sequence,
                               (struct exemption){entry.seq, entry.seq, EXEMPT_UNVERIFIED});
 }

@@ -14,6 +14,8 @@ struct verdicts {
     struct keyring *keyring;
     const struct sequences *sequences;
     const struct routes *routes;
+    const struct trails *trails;
+    struct coverage *coverage;
     struct alerts *alerts;
     struct delivery *delivery;
 };
@@ -22,7 +24,7 @@ struct verdicts {
 struct packet_evidence verdicts_evidence(const struct verdicts *verdicts,
                                          const struct packet *packet, const struct trail *trail);
 
-/* Puts the path into an entry for a packet that came at `arrived`. */
+/* Puts the path into an entry for a packet that came at `arrived`. Set its time first. */
 void verdicts_set_path(const struct verdicts *verdicts, struct entry *entry,
                        const struct path *path, int64_t arrived);
 
@@ -36,6 +38,8 @@ bool verdicts_drop_copy(struct verdicts *verdicts, const struct packet *packet, 
 /* The packet is proven. It is delivered, unless delivery.c has a reason against it. */
 void verdicts_accept(struct verdicts *verdicts, const struct packet *packet,
                      const struct path *path);
+/* Polls the relays whose word may be needed to place a forgery. It must be in its trail. */
+void verdicts_ask_for_records(struct verdicts *verdicts, const struct packet *packet);
 /* It cannot be proven: it is `forged` or `unproven`. It must be in its trail. */
 void verdicts_refuse(struct verdicts *verdicts, const struct packet *packet);
 

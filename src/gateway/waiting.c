@@ -68,7 +68,8 @@ void waiting_make_room(struct waiting *waiting, const struct member *origin)
     for (struct trail *trail = NULL; (trail = trails_next_to_evict(waiting->trails, origin));) {
         while (trail->packets)
             last_try(waiting, trail->packets);
-        alerts_overflow(waiting->alerts, trail->origin);
+        /* Its origin is only a claim, and so is not named. */
+        alerts_overflow(waiting->alerts, NULL);
         trail_evict(waiting->trails, trail);
     }
 }
@@ -142,6 +143,12 @@ void waiting_add(struct waiting *waiting, const struct incoming *datagram, struc
 
 /* ---- Time ---- */
 
+static void make_overdue(struct waiting *waiting, struct packet *packet)
+{
+    verdicts_ask_for_records(waiting->verdicts, packet);
+    packet_requeue(packet, &packet->kind->overdue);
+}
+
 static void end_freshness(struct waiting *waiting, struct packet *packet)
 {
     struct trail *trail = packet->trail;
@@ -151,7 +158,7 @@ static void end_freshness(struct waiting *waiting, struct packet *packet)
     else if (try_packet(waiting, trail, packet, true))
         trail_remove_packet(waiting->trails, packet);
     else
-        packet_requeue(packet, &packet->kind->overdue);
+        make_overdue(waiting, packet);
     trail_close_if_done(waiting->trails, trail);
 }
 

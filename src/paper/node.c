@@ -124,7 +124,7 @@ static void attack_procedure(const struct zc_paper *paper, struct zc_held *held,
 /* What names no packet, or comes in a flood, is only counted. */
 static enum zircon_status count_as_rejected(const struct zc_paper *paper)
 {
-    zc_report_incident(paper->relay, ZC_REJECTED, NULL);
+    zc_report_incident(paper->relay, ZC_REJECTED, NULL, NULL);
     return ZIRCON_REJECTED;
 }
 

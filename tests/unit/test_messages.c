@@ -60,6 +60,14 @@ static void a_message_from_the_gateway_is_not_taken_for_one_to_it(void **state)
     rig_free(rig);
 }
 
+/* Leaves the gateway's first key messages among the parcels. */
+static void change_key(struct rig *rig)
+{
+    rig_want_epoch(rig, 2);
+    rig_run(rig, 1);
+    (void)gateway_tick(rig->gateway, rig->now);
+}
+
 static void a_replayed_message_does_not_move_a_node(void **state)
 {
     (void)state;
@@ -68,8 +76,7 @@ static void a_replayed_message_does_not_move_a_node(void **state)
     (void)rig_hand(rig, old);
     old.from = STATIONS;
     (void)rig_hand(rig, old);
-    rig_want_epoch(rig, 2);
-    (void)gateway_tick(rig->gateway, rig->now);
+    change_key(rig);
     assert_int_equal(parcels_to(rig, STATIONS), 0);
     assert_true(parcels_to(rig, R3) > 0);
     rig_free(rig);
@@ -79,8 +86,7 @@ static void a_key_waits_until_the_relay_on_its_way_has_it(void **state)
 {
     (void)state;
     struct rig *rig = rig_new(NULL, false);
-    rig_want_epoch(rig, 2);
-    (void)gateway_tick(rig->gateway, rig->now);
+    change_key(rig);
     struct parcel for_r1;
     memcpy(&for_r1, rig->parcels.bytes, sizeof for_r1);
     assert_int_equal(rig_hand(rig, for_r1), ZIRCON_BUSY);
