@@ -28,8 +28,8 @@ static void *start(struct gateway_parts *p)
     c->waiting = (struct waiting){&p->context, &p->members, &p->journal,  &p->deferred,
                                   &p->trails,  &p->alerts,  &p->delivery, &c->verdicts};
     waiting_start(&c->waiting);
-    c->packets = (struct packets){&p->context, &p->members, &p->keyring,  &p->sequences,
-                                  &p->routes,  &p->trails,  &c->verdicts, &c->waiting};
+    c->packets = (struct packets){&p->context, &p->members,  &p->keyring, &p->sequences, &p->routes,
+                                  &p->trails,  &c->verdicts, &c->waiting, &p->root};
     packets_start(&c->packets);
     c->records = (struct records){&p->context,  &p->members, &p->keyring, &p->sequences, &p->trails,
                                   &p->coverage, &p->alerts,  &p->batches, &c->waiting};

@@ -105,6 +105,8 @@ static void take_message(struct gateway *gateway, const struct message *message)
         return;
     }
     rollout_offer(&parts->rollout, message->sender, message->datagram->from);
+    if (root_take_probe(&parts->root, message))
+        return;
     if (journal_is_full(&parts->journal))
         count_drop(&parts->context, DROP_BACKLOG);
     else if (!gateway->profile->take_message(gateway->profile_state, message))
@@ -114,6 +116,8 @@ static void take_message(struct gateway *gateway, const struct message *message)
 static void dispatch(void *context, const struct incoming *datagram)
 {
     struct gateway *gateway = context;
+    if (root_take_beacon(&gateway->parts.root, datagram))
+        return;
     struct message message;
     enum uplink_result result = uplink_open(&gateway->parts.uplink, datagram, &message);
     if (result == UPLINK_OPENED)

@@ -121,6 +121,7 @@ bool packets_take(struct packets *packets, const struct incoming *datagram, stru
         *hint = packet.mark;
         return false;
     }
+    root_note_arrival(packets->root, &packet.mark, packet.reading, packet.size);
     waiting_add(packets->waiting, datagram, &packet);
     return true;
 }

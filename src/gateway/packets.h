@@ -7,6 +7,7 @@
 #ifndef ZIRCON_GATEWAY_PACKETS_H
 #define ZIRCON_GATEWAY_PACKETS_H
 
+#include "gateway/root.h"
 #include "gateway/waiting.h"
 
 struct packets {
@@ -18,6 +19,7 @@ struct packets {
     struct trails *trails;
     struct verdicts *verdicts;
     struct waiting *waiting;
+    struct root *root;
 
     struct packet_kind kind;
 };

@@ -28,6 +28,8 @@ static void start_messages(struct gateway_parts *p)
     alerts_start(&p->alerts);
     p->uplink = (struct uplink){&p->context,  &p->members,  &p->keyring,
                                 &p->contacts, &p->deferred, &p->alerts};
+    p->root = (struct root){&p->context, &p->keyring, &p->downlink};
+    root_start(&p->root);
     p->coverage =
         (struct coverage){&p->context, &p->members, &p->keyring, &p->contacts, &p->replies};
     coverage_start(&p->coverage);
@@ -98,6 +100,7 @@ void parts_stop(struct gateway_parts *parts)
     activity_stop(&parts->activity);
     alerts_stop(&parts->alerts);
     coverage_stop(&parts->coverage);
+    root_stop(&parts->root);
     replies_stop(&parts->replies);
     trails_stop(&parts->trails);
     keyring_stop(&parts->keyring);
@@ -128,6 +131,7 @@ int64_t parts_tick(struct gateway_parts *parts)
     next = earliest(next, activity_tick(&parts->activity));
     next = earliest(next, alerts_tick(&parts->alerts));
     next = earliest(next, rotation_tick(&parts->rotation));
+    next = earliest(next, root_tick(&parts->root));
     replies_tick(&parts->replies);
 
     /* Pages that are due already make work for the next commit, and need no tick. */

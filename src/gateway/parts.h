@@ -11,6 +11,7 @@
 #include "gateway/batches.h"
 #include "gateway/delivery.h"
 #include "gateway/pages.h"
+#include "gateway/root.h"
 #include "gateway/rotation.h"
 
 struct gateway_parts {
@@ -27,6 +28,7 @@ struct gateway_parts {
     struct replies replies;
     struct alerts alerts;
     struct uplink uplink;
+    struct root root;
     struct coverage coverage;
     struct batches batches;
     struct activity activity;

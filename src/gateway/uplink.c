@@ -5,7 +5,7 @@ static bool is_under_base_key(const struct incoming *datagram)
     return datagram->bytes[datagram->size - 1] & ZC_LABEL_BASE;
 }
 
-static bool read_label(const struct keyring *keyring, const struct incoming *datagram,
+bool uplink_read_label(const struct keyring *keyring, const struct incoming *datagram,
                        struct zc_mark *mark)
 {
     uint8_t clear = datagram->bytes[datagram->size - 1];
@@ -43,7 +43,7 @@ enum uplink_result uplink_open(struct uplink *uplink, const struct incoming *dat
     if (version > ZC_VERSION)
         count_drop(uplink->context, DROP_NEWER_FORMAT);
     struct zc_mark mark;
-    if (version != ZC_VERSION || !read_label(uplink->keyring, datagram, &mark))
+    if (version != ZC_VERSION || !uplink_read_label(uplink->keyring, datagram, &mark))
         return UPLINK_NO_MESSAGE;
 
     if (!unseal(uplink, datagram, &mark, message)) {

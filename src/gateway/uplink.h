@@ -43,6 +43,10 @@ enum uplink_result {
     UPLINK_OPENED,
 };
 
+/* Checks the label alone, of a datagram that has a management message's shape. */
+bool uplink_read_label(const struct keyring *keyring, const struct incoming *datagram,
+                       struct zc_mark *mark);
+
 enum uplink_result uplink_open(struct uplink *uplink, const struct incoming *datagram,
                                struct message *message);
 
