@@ -162,7 +162,7 @@ struct zircon_relay_config {
     uint32_t batch_ms; /* the longest that a record waits for company: 500 */
     uint32_t retry_ms; /* before the first repeat of an unanswered message, at least: 50 */
     uint32_t hello_ms; /* between hellos when there is no traffic: 60,000 */
-    uint32_t copy_ms;  /* an exact copy that comes later than this is a replay: 1,500 */
+    uint32_t copy_ms;  /* a later exact copy is a replay: 250, and 1,500 for a latest reading */
 };
 
 #include "zircon/private.h"

@@ -18,7 +18,7 @@
      OPTION_NUMBER, (at) + offsetof(struct radio_settings, duty_percent), \
      ZIRCON_MIN_DUTY / 100.0, 100}, \
     {"copy-window", "SECONDS", "a copy within this time is the link's own repeat, and a later " \
-     "one a replay (default: 1.5)", \
+     "one a replay (default: 0.25, and 1.5 for a source's latest reading)", \
      OPTION_SECONDS, (at) + offsetof(struct radio_settings, copy_ms), 0.001, \
      RADIO_MAX_COPY_SECONDS}
 /* clang-format on */

@@ -1,6 +1,7 @@
 #include "core/copies.h"
 
 #include "core/bytes.h"
+#include "core/link.h"
 
 enum {
     RESEND_MS = 250, /* a resend that comes later than this after its twin is passed on */
@@ -60,22 +61,27 @@ enum zircon_status zc_copies_judge(struct zircon_relay *relay, const struct zc_m
 {
     struct zircon_seen *seen = place_of(relay, zc_get32(digest));
     uint32_t reading = zc_get32(digest + 4);
+    uint32_t origin = zc_mark_node(mark);
     uint32_t age = now - seen->time;
     /* Every third resend looks the same, so one cannot be told from a replay. */
     bool resent = zc_mark_flags(mark) & ZC_FLAG_ATTEMPT;
 
     if (!is_same(seen->reading, reading)) {
-        if (zc_mark_node(mark) == relay->source.id && is_echo(relay, from))
+        if (origin == relay->source.id && is_echo(relay, from))
             return ZIRCON_COPY;
     } else if (!is_same(seen->version, version)) {
         if ((!resent || age <= ECHO_MS) && is_echo(relay, from))
             return ZIRCON_COPY;
     } else if (!resent) {
-        return age <= relay->config.copy_ms ? ZIRCON_COPY : ZIRCON_REPLAY;
+        bool latest = origin != relay->last_origin || zc_mark_seq(mark) == relay->last_seq;
+        return age <= zc_copy_window_ms(relay->config.copy_ms, latest) ? ZIRCON_COPY
+                                                                       : ZIRCON_REPLAY;
     } else if (age <= RESEND_MS) {
         return ZIRCON_COPY;
     }
     *seen = (struct zircon_seen){reading, version, now};
+    relay->last_origin = origin;
+    relay->last_seq = zc_mark_seq(mark);
     return ZIRCON_OK;
 }
 

@@ -15,8 +15,8 @@ struct zircon_link zircon_preset_link(enum zircon_preset preset)
     /* Bit rate, copy window, MTU, duty cycle, overhead and spreading factor. */
     static const struct zircon_link presets[] = {
         [ZIRCON_IEEE_802_15_4] = {250000, 60000, 116, 0, 17, 0},
-        [ZIRCON_ESP_NOW] = {1000000, 0, 250, 0, 67, 0},
-        [ZIRCON_RFM69] = {250000, 0, 60, 0, 13, 0},
+        [ZIRCON_ESP_NOW] = {1000000, 2000, 250, 0, 67, 0},
+        [ZIRCON_RFM69] = {250000, 2000, 60, 0, 13, 0},
         [ZIRCON_LORA_SF7] = {5470, 60000, 222, 100, 19, 7},
         [ZIRCON_LORA_SF8] = {3125, 60000, 222, 100, 19, 8},
         [ZIRCON_LORA_SF9] = {1760, 60000, 115, 100, 19, 9},

@@ -8,8 +8,17 @@
 enum {
     ZC_USUAL_BATCH_MS = 500,
     ZC_USUAL_RETRY_MS = 50,
-    ZC_USUAL_COPY_MS = 1500,
+    ZC_USUAL_COPY_MS = 250,
 };
+
+/*
+ * A radio that misses its acknowledgement repeats its latest frame, and may take a while. So the
+ * usual copy window is longer for a reading that no other of its source has followed.
+ */
+static inline uint32_t zc_copy_window_ms(uint32_t copy_ms, bool latest)
+{
+    return latest && copy_ms == ZC_USUAL_COPY_MS ? 1500 : copy_ms;
+}
 
 #define ZC_USUAL_HELLO_MS UINT32_C(60000)
 
