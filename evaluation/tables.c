@@ -8,11 +8,12 @@
 
 #define MOTE_HZ       7372800.0
 #define MOTE_BIT_RATE 19200.0
+#define MOTE_RADIO_MA 10.0 /* to send or to receive */
 
 double paper_model_mj(double compute_ms)
 {
     struct energy_options options = {.compute_ms = compute_ms};
-    return 1000 * energy_used_j(&options, ENERGY_PAPER, &(struct activity){.cycles = 1});
+    return 1000 * energy_used_j(&options, ENERGY_PAPER, &(struct energy_activity){.cycles = 1});
 }
 
 /* On a path of one hop every byte passes the source's radio; on a path of two, the relay's. */
@@ -25,9 +26,10 @@ double mote_mj(const struct results *results, enum energy_model model, bool pape
 {
     struct energy_options options = {
         .compute_ms = 1000 * results->mote[paper][relay].with_messages / MOTE_HZ,
-        .bit_rate = MOTE_BIT_RATE,
+        .transmit_ma = MOTE_RADIO_MA,
     };
-    struct activity activity = {1, (uint64_t)(radio_bytes(results, paper, relay) + 0.5)};
+    struct energy_activity activity = {
+        .cycles = 1, .sending_ms = 8000 * radio_bytes(results, paper, relay) / MOTE_BIT_RATE};
     return 1000 * energy_used_j(&options, model, &activity);
 }
 

@@ -72,7 +72,7 @@ static void energy_is_a_constant_plus_computation(void **state)
     results.traffic[2][CARRIED_CHAINED].network = 240; /* 100 ms */
     assert_float_equal((float)paper_model_mj(0), 18.015F, 1e-4F);
     assert_float_equal((float)mote_mj(&results, ENERGY_PAPER, false, true), 18.315F, 1e-4F);
-    assert_float_equal((float)mote_mj(&results, ENERGY_BYTES, false, true), 12.315F, 1e-4F);
+    assert_float_equal((float)mote_mj(&results, ENERGY_BYTES, false, true), 3.345F, 1e-4F);
 }
 
 int main(void)

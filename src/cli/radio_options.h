@@ -7,13 +7,16 @@
 
 /* clang-format off */
 #define RADIO_OPTIONS(at) \
+    RADIO_OPTIONS_BUT_BIT_RATE(at), \
+    {"bit-rate", "N", "bits a second on the air", \
+     OPTION_COUNT, (at) + offsetof(struct radio_settings, bit_rate), ZIRCON_MIN_BIT_RATE, \
+     RADIO_MAX_BIT_RATE}
+
+#define RADIO_OPTIONS_BUT_BIT_RATE(at) \
     {"radio", "PRESET", "set the next four for a radio: " RADIO_PRESETS, \
      OPTION_TEXT, (at) + offsetof(struct radio_settings, preset)}, \
     {"mtu", "BYTES", "the longest datagram that a frame holds, from 51", \
      OPTION_COUNT, (at) + offsetof(struct radio_settings, mtu), ZIRCON_MIN_MTU, UINT16_MAX}, \
-    {"bit-rate", "N", "bits a second on the air", \
-     OPTION_COUNT, (at) + offsetof(struct radio_settings, bit_rate), ZIRCON_MIN_BIT_RATE, \
-     RADIO_MAX_BIT_RATE}, \
     {"duty-cycle", "PERCENT", "the most of any hour to transmit for; it needs the bit rate", \
      OPTION_NUMBER, (at) + offsetof(struct radio_settings, duty_percent), \
      ZIRCON_MIN_DUTY / 100.0, 100}, \

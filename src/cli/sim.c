@@ -1,8 +1,10 @@
 #include "sim/sim.h"
 #include "cli/command.h"
+#include "cli/radio_options.h"
 #include "zircon/zircon.h"
 
 #include <errno.h>
+#include <math.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/stat.h>
@@ -10,6 +12,9 @@
 struct sim_arguments {
     struct sim_options sim;
     struct text_list faults, columns;
+    struct radio_settings radio;
+    double bit_rate; /* any number here, where the daemons take a whole one */
+    uint64_t overhead;
     bool json, explain;
     const char *report;
 };
@@ -33,13 +38,19 @@ static const struct option_spec options[] = {
      SIM(area)},
     {"range", "METRES", "how far a radio reaches (default: to suit the spacing)", OPTION_NUMBER,
      SIM(range), 0.001, 1e9},
-    {"retries", "N", "repeats of a transmission that is lost (default 7)", OPTION_COUNT,
+
+    RADIO_OPTIONS_BUT_BIT_RATE(offsetof(struct sim_arguments, radio)),
+    {"bit-rate", "N", "bits a second on the air; without it or --radio, nothing queues",
+     OPTION_NUMBER, offsetof(struct sim_arguments, bit_rate), ZIRCON_MIN_BIT_RATE, 1e10},
+    {"frame-overhead", "BYTES", "that each frame adds on the air (default: the preset's, or 0)",
+     OPTION_COUNT, offsetof(struct sim_arguments, overhead), 0, UINT8_MAX},
+    {"retries", "N", "repeats of a frame that is lost (default 7, and 0 with LoRa)", OPTION_COUNT,
      SIM(retries), 0, 255},
 
     {"readings", "FILE", "send each row of this table as a reading", OPTION_TEXT, SIM(readings)},
     {"node-column", "COLUMN", "its column of node ids: a name, or a number from 1", OPTION_TEXT,
      SIM(node_column)},
-    {"source", "ID", "or the one node that all its rows are from", OPTION_TEXT, SIM(source)},
+    {"source", "ID", "or the one node that all readings are from", OPTION_TEXT, SIM(source)},
     {"encoding", "NAME", "of the files, if not UTF-8 or UTF-16: cp1252, for one", OPTION_TEXT,
      SIM(encoding)},
     {"packets", "N", "generate this many readings in all (default: 100 a node)", OPTION_COUNT,
@@ -48,13 +59,15 @@ static const struct option_spec options[] = {
      SIM(reading_size), 1, ZIRCON_MAX_READING},
     {"interval", "SECONDS", "between a node's readings (default 30)", OPTION_SECONDS,
      SIM(interval_ms), 0.001, 86400},
+    {"confirm", NULL, "send each reading until the gateway confirms it", OPTION_FLAG, SIM(confirm)},
 
     {"profile", "chained|paper", "the scheme (default chained)", OPTION_CHOICE, SIM(profile)},
     {"verify", "local|ledger", "what a relay checks before it forwards (default local)",
      OPTION_CHOICE, SIM(verify)},
-    {"batch", "SECONDS", "the longest that a relay keeps a record (default: 1 to 10 intervals)",
+    {"batch", "SECONDS", "the longest that a relay keeps a record (default: as the daemons)",
      OPTION_SECONDS, SIM(batch_ms), 0.001, 86400},
-    {"loss-timeout", "SECONDS", "before the gateway calls a packet lost (default: to suit --batch)",
+    {"loss-timeout", "SECONDS",
+     "before the gateway calls a packet lost (default: as the daemon, or to suit --batch)",
      OPTION_SECONDS, SIM(loss_timeout_ms), 0.001, 2 * 86400},
     {"rotate", "N", "change the network key after every N verdicts (default: as the gateway does)",
      OPTION_COUNT, SIM(rotate), 1, 1e15},
@@ -71,8 +84,14 @@ static const struct option_spec options[] = {
      SIM(energy.relay_extra), 0, 1e6},
     {"compute-ms", "MS", "TC, for each reading (default: as measured on an ATmega128)",
      OPTION_NUMBER, SIM(energy.compute_ms), 0, 1e6},
-    {"bit-rate", "BITS", "of the radio, a second (default 38400)", OPTION_NUMBER,
-     SIM(energy.bit_rate), 250, 1e10},
+    {"transmit-current", "MA", "of the radio (default: to suit --radio, or 10)", OPTION_NUMBER,
+     SIM(energy.transmit_ma), 0, 1e6},
+    {"receive-current", "MA", "likewise", OPTION_NUMBER, SIM(energy.receive_ma), 0, 1e6},
+    {"sleep-current", "UA", "of the whole node, in microamperes (default 15)", OPTION_NUMBER,
+     SIM(energy.sleep_ua), 0, 1e9},
+    {"listen", "PERCENT",
+     "of its idle time that a relay's receiver is on (default: to suit --radio, or 1)",
+     OPTION_NUMBER, SIM(energy.listen_percent), 0, 100},
 
     {"json", NULL, "print the results as one JSON object", OPTION_FLAG,
      offsetof(struct sim_arguments, json)},
@@ -85,9 +104,16 @@ static const struct option_spec options[] = {
 
 static const struct sim_arguments defaults = {
     .sim = {.seed = 1,
-            .retries = 7,
+            .retries = SIM_USUAL_RETRIES,
             .interval_ms = 30000,
-            .energy = {.battery_j = 20000, .relay_extra = 1, .compute_ms = -1, .bit_rate = 38400}},
+            .energy = {.battery_j = 20000,
+                       .relay_extra = 1,
+                       .compute_ms = -1,
+                       .transmit_ma = -1,
+                       .receive_ma = -1,
+                       .sleep_ua = -1,
+                       .listen_percent = -1}},
+    .overhead = UINT64_MAX,
 };
 
 static bool same_file(const char *a, const char *b)
@@ -125,6 +151,25 @@ static bool write_out(const struct sim *sim, void (*make)(const struct sim *, st
     return written;
 }
 
+static bool choose_radio(const struct sim_arguments *settings, struct sim_options *wanted,
+                         struct error *error)
+{
+    struct radio_settings radio = settings->radio;
+    enum zircon_preset preset = ZIRCON_NO_RADIO;
+    radio.bit_rate = (uint64_t)fmin(round(settings->bit_rate), RADIO_MAX_BIT_RATE);
+    if ((radio.preset && !radio_preset_parse(radio.preset, &preset, error)) ||
+        !radio_apply(&radio, &wanted->link, error))
+        return false;
+    if (settings->overhead != UINT64_MAX) {
+        if (wanted->link.lora_factor)
+            return fail_input(error,
+                              "LoRa's airtime has its overhead in it; leave out --frame-overhead");
+        wanted->link.overhead = (uint8_t)settings->overhead;
+    }
+    energy_suit_radio(&wanted->energy, preset);
+    return radio_check(&wanted->link, error);
+}
+
 static int run(const void *given, const struct text_list *operands)
 {
     (void)operands;
@@ -138,7 +183,7 @@ static int run(const void *given, const struct text_list *operands)
         energy_use_measured(&wanted.energy, wanted.profile == SIM_PAPER);
 
     struct error error;
-    struct sim *sim = sim_new(&wanted, &error);
+    struct sim *sim = choose_radio(settings, &wanted, &error) ? sim_new(&wanted, &error) : NULL;
     if (!sim)
         return report(&error);
     FILE *page = NULL;

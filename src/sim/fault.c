@@ -31,6 +31,7 @@ static const char *const names[FAULT_KINDS] = {
     [FAULT_TUNNEL] = "tunnel",
     [FAULT_DIE] = "die",
     [MISHAP_RADIO] = "radio loss",
+    [MISHAP_QUEUE] = "left in a queue",
     [MISHAP_BATTERY] = "flat battery",
     [MISHAP_NO_ROUTE] = "no route",
     [MISHAP_REFUSED] = "refused on the way",
@@ -45,7 +46,7 @@ const char *fault_name(enum fault_kind kind)
 struct fault_parser {
     struct fault *fault;
     const struct topology *topology;
-    const struct uplink *uplinks;
+    const struct tree_link *uplinks;
     const char *text;
     bool placed;
     struct error *error;
@@ -144,7 +145,7 @@ static uint32_t busiest(const struct fault_parser *parser, uint32_t hops)
     uint32_t best = 1;
     uint64_t best_rank = 0;
     for (uint32_t node = 1; node < topology_size(parser->topology); node++) {
-        const struct uplink *uplink = &parser->uplinks[node];
+        const struct tree_link *uplink = &parser->uplinks[node];
         uint64_t rank = (uint64_t)(uplink->load > 0) << 48 |
                         (uint64_t)(uplink->hops < hops ? uplink->hops : hops) << 32 | uplink->load;
         if (rank > best_rank) {
@@ -162,7 +163,7 @@ static bool choose_defaults(const struct fault_parser *parser)
         fault->node = busiest(parser, fault->kind == FAULT_TUNNEL ? 3 : 2);
     if (fault->kind != FAULT_TUNNEL || fault->peer != NONE)
         return true;
-    const struct uplink *uplinks = parser->uplinks;
+    const struct tree_link *uplinks = parser->uplinks;
     if (uplinks[fault->node].hops < 3)
         return refuse(parser, "a tunnel needs a relay two hops nearer the gateway, or with=ID", "");
     fault->peer = uplinks[uplinks[fault->node].next].next;
@@ -170,7 +171,7 @@ static bool choose_defaults(const struct fault_parser *parser)
 }
 
 bool fault_parse(struct fault *fault, const char *text, const struct topology *topology,
-                 const struct uplink *uplinks, struct error *error)
+                 const struct tree_link *uplinks, struct error *error)
 {
     *fault = (struct fault){.node = NONE, .peer = NONE, .rate = DEFAULT_RATE};
     struct fault_parser parser = {fault, topology, uplinks, text, false, error};

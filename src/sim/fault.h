@@ -30,6 +30,7 @@ enum fault_kind {
     FAULT_DIE,
     /* Nobody's doing. */
     MISHAP_RADIO,
+    MISHAP_QUEUE,
     MISHAP_BATTERY,
     MISHAP_NO_ROUTE,
     MISHAP_REFUSED,
@@ -60,7 +61,7 @@ const char *fault_name(enum fault_kind kind);
 
 /* Reads "KIND[,node=ID|link=ID:ID][,with=ID][,rate=P][,at=TIME]". The routes choose defaults. */
 bool fault_parse(struct fault *fault, const char *text, const struct topology *topology,
-                 const struct uplink *uplinks, struct error *error);
+                 const struct tree_link *uplinks, struct error *error);
 
 /* Where it acts, in words. */
 void fault_place(const struct fault *fault, const struct topology *topology, struct buffer *out);

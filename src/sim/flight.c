@@ -12,7 +12,7 @@ struct flight *flight_new(struct flights *pool, const uint8_t *bytes, size_t siz
         flight = allocate(1, sizeof *flight);
     flight->pool = pool;
     flight->packet = flight->incident = flight->to = flight->tunnel = NONE;
-    flight->extra = flight->unsent = false;
+    flight->extra = flight->unsent = flight->retrying = flight->repeated = false;
     flight->visited = 0;
     flight->size = size;
     memcpy(flight->bytes, bytes, size);

@@ -19,6 +19,9 @@ struct flight {
     uint32_t incident; /* what last meddled with it, or NONE */
     bool extra;        /* a copy or an invention: the real packet travels apart */
     bool unsent;       /* a captured relay has held it back */
+    bool retrying;     /* it lands at its sender, to be sent again */
+    bool repeated;     /* an extra that the link made, which the receiver has had */
+    unsigned attempts; /* on this link */
     uint32_t tunnel;   /* the fault that kept a watermark in `tunnelled`, or NONE */
     uint8_t tunnelled[ZIRCON_WATERMARK_SIZE];
     int64_t held_since;

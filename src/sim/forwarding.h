@@ -12,7 +12,7 @@
 
 struct forwarding {
     const struct plan *plan;
-    struct uplink *uplinks; /* one for each node */
+    struct tree_link *uplinks; /* one for each node */
 };
 
 void forwarding_start(struct forwarding *forwarding, const struct plan *plan);

@@ -46,6 +46,8 @@ static bool take_reading(struct input_file *file, uint32_t index, size_t column,
     uint32_t node;
     if (row_as_reading(&file->table, index)->size > ZIRCON_MAX_READING)
         return skip_row(file, row, "longer than the 1,200 bytes of a reading", "");
+    if (row_as_reading(&file->table, index)->size > file->scenario->longest_reading)
+        return skip_row(file, row, "longer than a frame holds", "");
     /* What stands before the node is mostly the time; the values follow it. */
     if (!source && row->count == column + 1 && column < 64 && usual >> column)
         return skip_row(file, row, "missing value", "");

@@ -88,6 +88,20 @@ static json_t *stretches(const struct results *results)
     return list;
 }
 
+static json_t *airtime(const struct results *results)
+{
+    if (!results->radio->transmitters)
+        return json_null();
+    struct queueing queueing = network_queueing(results);
+    json_t *object = json_pack("{sf so}", "busiest_hour", queueing.busiest_hour, "busiest",
+                               name(results, queueing.busiest));
+    set_count(object, "held", queueing.held);
+    set_count(object, "dropped", queueing.dropped);
+    set_count(object, "too_long", queueing.too_long);
+    set_count(object, "repeats", results->radio->repeats);
+    return object;
+}
+
 static json_t *energy(const struct results *results)
 {
     json_t *object = json_object();
@@ -107,6 +121,7 @@ static json_t *energy(const struct results *results)
 static json_t *node_object(const struct results *results, uint32_t node)
 {
     const struct mote *mote = &results->motes[node];
+    const struct radio_use *use = &results->radio->use[node];
     const struct position *position = &results->plan->scenario.topology.positions[node];
     json_t *object = json_pack("{so so so so sb sf so}", "id", name(results, node), "x",
                                number_if(position->known, position->x), "y",
@@ -118,9 +133,11 @@ static json_t *node_object(const struct results *results, uint32_t node)
     set_count(object, "hops", results->uplinks[node].hops);
     set_count(object, "sent", results->truth->nodes[node].sent);
     set_count(object, "delivered", results->score->nodes[node].delivered);
-    set_count(object, "forwarded", mote->activity.forwarded);
-    set_count(object, "bytes_sent", mote_activity(mote).bytes_sent);
-    set_count(object, "bytes_received", mote->activity.bytes_received);
+    set_count(object, "forwarded", mote->forwarded);
+    set_count(object, "bytes_sent", use->bytes_sent);
+    set_count(object, "bytes_received", use->bytes_received);
+    set_count(object, "frames_sent", use->frames_sent);
+    json_object_set_new(object, "sending_s", json_real(use->sending_ms / 1000));
     json_t *used = json_object();
     for (enum energy_model model = 0; model < ENERGY_MODELS; model++)
         json_object_set_new(used, energy_model_name(model),
@@ -171,6 +188,9 @@ void results_json(const struct results *results, struct buffer *out)
         {"key_changes", score->key_changes},
         {"packet_hops", results->radio->packets.hops},
         {"packet_bytes", results->radio->packets.bytes},
+        {"packet_frames", results->radio->packets.frames},
+        {"message_frames", results->radio->messages.frames},
+        {"confirmed", count_confirmed(results)},
         {"message_hops", results->radio->messages.hops},
         {"message_bytes", results->radio->messages.bytes},
     };
@@ -181,6 +201,7 @@ void results_json(const struct results *results, struct buffer *out)
     json_object_set_new(object, "alerts", alert_counts(results));
     json_object_set_new(object, "faults", faults(results));
     json_object_set_new(object, "stretches", stretches(results));
+    json_object_set_new(object, "airtime", airtime(results));
     json_object_set_new(object, "energy", energy(results));
     json_object_set_new(object, "skipped", skipped_rows(results, false));
     json_object_set_new(object, "incomplete", skipped_rows(results, true));

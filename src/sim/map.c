@@ -40,7 +40,7 @@ void add_html(struct buffer *out, const uint8_t *text, size_t size)
 /* Rings by hop count. Each node has a slice of its parent's angle, by the nodes behind it. */
 static void place_in_rings(const struct results *results, struct position *at)
 {
-    const struct uplink *uplinks = results->plan->first_uplinks;
+    const struct tree_link *uplinks = results->plan->first_uplinks;
     double *free_from = allocate(results->plan->size, sizeof *free_from);
     double slice = 2 * M_PI / (results->plan->size - 1);
     uint32_t outermost = results->plan->longest_route + 1;
@@ -124,8 +124,7 @@ static void draw_routes(const struct map *map)
     for (uint32_t node = 1; node < results->plan->size; node++) {
         uint32_t next = results->uplinks[node].next;
         uint32_t former = results->plan->first_uplinks[node].next;
-        double share =
-            (double)results->motes[node].activity.cycles / results->plan->scenario.packet_count;
+        double share = (double)results->motes[node].cycles / results->plan->scenario.packet_count;
         if (former != next && former != NONE) {
             start_line(map, node, former, 1);
             buffer_add_text(map->out, " class=former />\n");

@@ -5,14 +5,17 @@
 #include "core/message.h"
 #include "node/node.h"
 
+#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
 enum {
-    HELLO_MS = 3600000,
-    SEEN_COUNT = 256,
+    BUSY_MS = 10,              /* until a reading is offered again */
+    LONGEST_HOLD_MS = 3600000, /* after which a node has surely dropped a packet */
+    MOST_SEEN = 65536,         /* entries of a copy filter, as in a daemon */
+    ALL_SEEN = 4 << 20,        /* ... unless those of all nodes would be many more than this */
     MIN_ROOM = 16,
-    PATIENCE = 8, /* round trips that a node waits for the ledger */
+    PATIENCE = 8, /* round trips for which its tables have room */
 };
 
 static bool is_dead(const struct mote *mote)
@@ -95,8 +98,11 @@ static void hold(struct mote *mote, struct flight *flight)
     flight->held_since = *motes->now;
     flight->next = mote->held;
     mote->held = flight;
-    mote->activity.cycles++;
-    mote->activity.forwarded += flight->visited > 1;
+    if (flight->repeated)
+        return;
+    mote->cycles++;
+    if (flight->visited > 1)
+        mote->forwarded++;
 }
 
 static void refuse_if_held(struct mote *mote, struct flight *flight)
@@ -147,6 +153,12 @@ static void send_datagram(void *context, const struct zircon_address *to, const 
     }
 }
 
+static void answered(void *context, uint32_t seq, uint32_t count, enum zircon_outcome outcome)
+{
+    struct mote *mote = context;
+    sensor_answered(&mote->sensor, seq, count, outcome, *mote->motes->now);
+}
+
 /* ---- Starting and stopping ---- */
 
 static size_t power_of_two(double least)
@@ -167,16 +179,13 @@ static struct node_options options_for(const struct mote *mote)
     return (struct node_options){
         .relay = mote->room > 0,
         .core = {.record_count = power_of_two(256 + per_ms * PATIENCE * round_trip),
-                 .seen_count = SEEN_COUNT,
+                 .seen_count = power_of_two(fmin(MOST_SEEN, (double)ALL_SEEN / motes->plan->size)),
                  .route_count = power_of_two(
                      routes < 4.0 * motes->plan->size ? routes : 4.0 * motes->plan->size),
-                 .batch_ms = motes->plan->timing.batch_ms,
-                 .retry_ms = round_trip,
-                 .hello_ms = HELLO_MS},
+                 .batch_ms = motes->plan->timing.batch_ms},
+        .link = motes->plan->options.link,
         .verify_by_ledger = motes->plan->options.verify == SIM_VERIFY_LEDGER,
-        .ledger_timeout_ms =
-            PATIENCE * round_trip + (motes->plan->paper ? 0 : motes->plan->timing.loss_timeout_ms),
-        .held_count = power_of_two(8 + 4 * per_ms * round_trip),
+        .held_count = power_of_two(8 + PATIENCE * per_ms * round_trip),
     };
 }
 
@@ -200,11 +209,87 @@ void mote_kill(struct mote *mote, uint32_t fault)
         motes->reroute_at = *motes->now + motes->plan->options.interval_ms;
 }
 
-static void mote_tick(struct mote *mote)
+/* ---- The node's own readings ---- */
+
+/* False if the node cannot take it now. */
+static bool send_reading(struct mote *mote, uint32_t packet, const uint8_t *reading, size_t size,
+                         struct zircon_stamp *stamp)
 {
     struct motes *motes = mote->motes;
+    struct flight *flight = flight_new(motes->flights, reading, size);
+    flight->packet = packet;
+    flight->path[flight->visited++] = mote->id;
+    hold(mote, flight);
+    enum zircon_status status = (stamp->seq ? node_resend : node_send)(
+        mote->node, reading, size, stamp, (uint32_t)*motes->now);
+    if (status != ZIRCON_OK && mote->held == flight) {
+        mote->held = flight->next;
+        mote->cycles--;
+        flight_free(flight);
+    }
+    return status == ZIRCON_OK;
+}
+
+static bool send_new_reading(struct mote *mote)
+{
+    struct motes *motes = mote->motes;
+    const struct scenario *scenario = &motes->plan->scenario;
+    uint32_t packet = motes->truth->nodes[mote->id].packets[mote->sensor.sent];
+    uint8_t reading[ZIRCON_MAX_READING];
+    size_t size = scenario_reading(scenario, packet, reading);
+    struct zircon_stamp stamp = {.time = unix_seconds(scenario->packets[packet].time),
+                                 .flags = motes->plan->options.confirm ? ZIRCON_CONFIRM : 0};
+    /* Attackers on its first link see the packet before the node says which number it gave it. */
+    truth_sent(motes->truth, packet, node_status(mote->node, (uint32_t)*motes->now).next_seq);
+    if (!send_reading(mote, packet, reading, size, &stamp))
+        return false;
+    sensor_sent(&mote->sensor, reading, size, &stamp, *motes->now);
+    return true;
+}
+
+static int64_t sooner(int64_t a, int64_t b)
+{
+    return a < b ? a : b;
+}
+
+/* Sends the readings that are due, and returns when more may be. The radio wakes a congested one.
+ */
+static int64_t run_sensor(struct mote *mote)
+{
+    struct motes *motes = mote->motes;
+    struct sensor *sensor = &mote->sensor;
+    int64_t now = *motes->now;
+    int64_t due = sensor_follow(sensor, mote->node, now);
+    while (!radio_is_congested(motes->radio, mote->id)) {
+        struct pending *again = sensor_repeat_due(sensor, now);
+        if (!again && !sensor_reading_due(sensor, now)) {
+            int64_t deadline = sensor_deadline(sensor);
+            return deadline > now ? sooner(due, deadline) : due;
+        }
+        if (again ? !send_reading(mote, truth_find(motes->truth, mote->id, again->stamp.seq),
+                                  again->reading.bytes, again->reading.size, &again->stamp)
+                  : !send_new_reading(mote))
+            return sooner(due, now + BUSY_MS);
+        if (again)
+            sensor_resent(sensor, now);
+    }
+    return due;
+}
+
+/* ---- Running ---- */
+
+void mote_tick(struct mote *mote)
+{
+    struct motes *motes = mote->motes;
+    if (is_dead(mote))
+        return;
+    node_set_time(mote->node, unix_seconds(*motes->now));
+    int64_t due = run_sensor(mote);
     uint32_t wait = node_tick(mote->node, (uint32_t)*motes->now);
-    int64_t due = wait == UINT32_MAX ? NEVER : *motes->now + (wait ? wait : 1);
+    if (wait != UINT32_MAX)
+        due = sooner(due, *motes->now + wait);
+    if (due <= *motes->now)
+        due = *motes->now + 1;
     if (due < mote->tick_at) {
         mote->tick_at = due;
         queue_push(&motes->timers, due, mote);
@@ -214,10 +299,10 @@ static void mote_tick(struct mote *mote)
     if (mote->held && !node_status(mote->node, (uint32_t)*motes->now).held)
         abandon(mote, NEVER);
     else if (mote->held)
-        abandon(mote, *motes->now - 4 * (int64_t)motes->plan->timing.loss_timeout_ms);
+        abandon(mote, *motes->now - LONGEST_HOLD_MS);
 
     const struct energy_options *energy = &motes->plan->options.energy;
-    struct activity activity = mote_activity(mote);
+    struct energy_activity activity = mote_activity(mote);
     if (energy_used_j(energy, energy->model, &activity) >= mote->battery_j)
         mote_kill(mote, plan_mishap(motes->plan, MISHAP_BATTERY));
 }
@@ -246,8 +331,11 @@ static void mote_fit(struct mote *mote)
     };
     (void)zc_identity_issue(identity, &motes->master, &enrolment);
     struct node_options options = options_for(mote);
-    struct zircon_port port = {
-        .read = read_state, .write = write_state, .send = send_datagram, .context = mote};
+    struct zircon_port port = {.read = read_state,
+                               .write = write_state,
+                               .send = send_datagram,
+                               .answered = answered,
+                               .context = mote};
     /* The identity, the storage and the sizes are all of our own making. */
     (void)node_open(&mote->node, &options, &port, identity, (uint32_t)*motes->now);
     mote->captor.core = node_core(mote->node);
@@ -279,6 +367,7 @@ void motes_start(struct motes *motes, struct sim_radio *radio, struct attacks *a
             .battery_j = energy->battery_j * (relay ? 1 + energy->relay_extra : 1),
             .relay = relay,
         };
+        sensor_start(&motes->each[node].sensor, plan, node);
     }
 }
 
@@ -297,6 +386,8 @@ void motes_stop(struct motes *motes)
 
 void motes_free(struct motes *motes)
 {
+    for (uint32_t node = 0; node < motes->plan->size; node++)
+        sensor_free(&motes->each[node].sensor);
     queue_free(&motes->timers);
     free(motes->each);
 }
@@ -315,23 +406,19 @@ void motes_ring(struct motes *motes)
 
 void mote_sense(struct mote *mote, uint32_t packet)
 {
-    struct motes *motes = mote->motes;
     if (is_dead(mote))
         return;
-    uint8_t reading[ZIRCON_MAX_READING];
-    size_t size = scenario_reading(&motes->plan->scenario, packet, reading);
-    struct flight *flight = flight_new(motes->flights, reading, size);
-    flight->packet = packet;
-    flight->path[flight->visited++] = mote->id;
-    hold(mote, flight);
-
-    struct zircon_stamp stamp = {.time = unix_seconds(*motes->now)};
-    node_set_time(mote->node, stamp.time);
-    enum zircon_status status = node_send(mote->node, reading, size, &stamp, (uint32_t)*motes->now);
-    truth_sent(motes->truth, packet, status == ZIRCON_OK ? stamp.seq : 0);
-    if (status != ZIRCON_OK)
-        refuse_if_held(mote, flight);
+    truth_measured(mote->motes->truth, packet);
+    mote->sensor.measured++;
     mote_tick(mote);
+}
+
+bool motes_are_done(const struct motes *motes)
+{
+    for (const struct mote *mote = motes->each + 1; mote < motes->each + motes->plan->size; mote++)
+        if (!is_dead(mote) && !sensor_is_done(&mote->sensor))
+            return false;
+    return true;
 }
 
 void mote_receive(struct mote *mote, struct flight *flight)
@@ -341,7 +428,8 @@ void mote_receive(struct mote *mote, struct flight *flight)
         truth_loss(motes->truth, flight, motes->truth->nodes[mote->id].death, true);
         return;
     }
-    mote->activity.bytes_received += flight->size;
+    if (zc_is_nudge(flight->bytes, flight->size))
+        mote->sensor.nudges++;
     bool packet = flight->packet != NONE;
     if (packet) {
         flight->path[flight->visited++] = mote->id;
@@ -370,9 +458,18 @@ void mote_receive(struct mote *mote, struct flight *flight)
     mote_tick(mote);
 }
 
-struct activity mote_activity(const struct mote *mote)
+struct energy_activity mote_activity(const struct mote *mote)
 {
-    struct activity activity = mote->activity;
-    activity.bytes_sent = mote->motes->radio->bytes_sent[mote->id];
-    return activity;
+    const struct motes *motes = mote->motes;
+    const struct radio_use *use = &motes->radio->use[mote->id];
+    /* The run goes on after the last reading only to let the gateway finish. */
+    int64_t end = is_dead(mote) ? motes->truth->nodes[mote->id].died_at : *motes->now;
+    return (struct energy_activity){
+        .cycles = mote->cycles,
+        .forwarded = mote->forwarded,
+        .sending_ms = use->sending_ms,
+        .receiving_ms = use->receiving_ms,
+        .alive_ms = (double)sooner(end, motes->plan->scenario.duration_ms),
+        .listens = mote->room > 0,
+    };
 }

@@ -8,16 +8,18 @@
 #define ZIRCON_SIM_MOTE_H
 
 #include "sim/captured.h"
+#include "sim/sensor.h"
 #include "zircon/aes.h"
 
 struct mote {
     struct motes *motes;
     uint32_t id;
     struct node *node;
+    struct sensor sensor;
     struct captor captor;
     int64_t tick_at;
-    struct flight *held;      /* the newest first */
-    struct activity activity; /* but for the bytes sent, which the radio counts */
+    struct flight *held;        /* the newest first */
+    uint64_t cycles, forwarded; /* as in struct energy_activity */
     double battery_j;
     bool relay;    /* at the start, which decides its battery */
     uint32_t room; /* how many others its tables were sized for; 0 while it is a plain source */
@@ -55,12 +57,17 @@ static inline int64_t motes_next_timer(const struct motes *motes)
 /* Runs the timer that is due first. */
 void motes_ring(struct motes *motes);
 
+/* Whether every living node has sent its readings, and awaits no confirmation. */
+bool motes_are_done(const struct motes *motes);
+
 /* The mote measures the reading of that packet, and sends it. */
 void mote_sense(struct mote *mote, uint32_t packet);
 /* Takes the flight. */
 void mote_receive(struct mote *mote, struct flight *flight);
+/* Lets the node and its sensor do what is due. */
+void mote_tick(struct mote *mote);
 void mote_kill(struct mote *mote, uint32_t fault);
 
-struct activity mote_activity(const struct mote *mote);
+struct energy_activity mote_activity(const struct mote *mote);
 
 #endif

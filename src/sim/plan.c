@@ -2,23 +2,27 @@
 
 #include "base/random.h"
 
-#include <math.h>
 #include <stdlib.h>
+
+#define MICA2_BIT_RATE 38400.0 /* for the airtime of a link that was not described */
 
 enum {
     PAPER_MESSAGE_SIZE = 128,
-    BATCH_INTERVALS = 10,    /* readings for which a lone record waits */
-    WAITING_PACKETS = 30000, /* ... or fewer, if more than these would then wait at the gateway */
-    BATCHES_IN_TIMEOUT = 10,
-    PROMPT_BATCH_MS = 500,
-    MAX_BATCH_MS = 3600000,
+    USUAL_RETRIES = 7,
 };
+
+double plan_airtime_ms(const struct plan *plan, size_t size)
+{
+    const struct zircon_link *link = &plan->options.link;
+    if (link->bit_rate)
+        return zircon_airtime_us(link, size) / 1000.0;
+    return (double)(size + link->overhead) * 8000 / MICA2_BIT_RATE;
+}
 
 uint32_t plan_round_trip_ms(const struct plan *plan, uint32_t hops)
 {
-    double each =
-        airtime_ms(&plan->options.energy, plan->paper ? PAPER_MESSAGE_SIZE : ZIRCON_MAX_DATAGRAM);
-    return (uint32_t)(2 * (hops + 1) * (each + 20));
+    size_t size = plan->paper ? PAPER_MESSAGE_SIZE : zircon_frame_limit(&plan->options.link);
+    return (uint32_t)(2 * (hops + 1) * (plan_airtime_ms(plan, size) + 20));
 }
 
 static uint32_t longest_route(const struct plan *plan)
@@ -34,29 +38,19 @@ static uint32_t longest_route(const struct plan *plan)
     return hops;
 }
 
-static uint32_t suitable_batch_ms(const struct plan *plan)
-{
-    const struct sim_options *options = &plan->options;
-    double intervals = fmin(BATCH_INTERVALS, fmax(1, (double)WAITING_PACKETS / plan->size));
-    double ms = fmin(intervals * options->interval_ms, MAX_BATCH_MS);
-    if (options->verify == SIM_VERIFY_LEDGER) /* packets then wait for the records */
-        ms = fmin(ms, PROMPT_BATCH_MS);
-    if (options->loss_timeout_ms)
-        ms = fmin(ms, ceil((double)options->loss_timeout_ms / BATCHES_IN_TIMEOUT));
-    return (uint32_t)ms;
-}
-
+/* Firmware can keep its records for longer than the daemons do, and the gateway must allow for it.
+ */
 static void choose_timing(struct plan *plan)
 {
-    uint32_t hops = plan->longest_route;
     const struct sim_options *options = &plan->options;
     struct plan_timing *timing = &plan->timing;
-    uint32_t round_trip = plan_round_trip_ms(plan, hops);
-    timing->batch_ms = options->batch_ms ? options->batch_ms : suitable_batch_ms(plan);
-    /* The paper profile has no batches, but each of its hops waits for two answers. */
-    timing->record_wait_ms = (plan->paper ? hops * round_trip : timing->batch_ms) + 4 * round_trip;
-    timing->loss_timeout_ms =
-        options->loss_timeout_ms ? options->loss_timeout_ms : 2 * timing->record_wait_ms;
+    timing->loss_timeout_ms = options->loss_timeout_ms;
+    if (!options->batch_ms || plan->paper)
+        return;
+    timing->batch_ms = options->batch_ms;
+    timing->record_wait_ms = timing->batch_ms + 4 * plan_round_trip_ms(plan, plan->longest_route);
+    if (!timing->loss_timeout_ms)
+        timing->loss_timeout_ms = 2 * timing->record_wait_ms;
     timing->silent_ms = 2 * timing->loss_timeout_ms + 4 * options->interval_ms;
 }
 
@@ -110,6 +104,10 @@ bool plan_make(struct plan *plan, const struct sim_options *options, struct erro
     count_replayed_load(plan);
     plan->longest_route = longest_route(plan);
     choose_timing(plan);
+    /* LoRa has no link acknowledgements. */
+    unsigned usual_retries = options->link.lora_factor ? 0 : USUAL_RETRIES;
+    plan->retries =
+        options->retries == SIM_USUAL_RETRIES ? usual_retries : (unsigned)options->retries;
     draw_seeds(plan);
     return true;
 }

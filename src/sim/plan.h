@@ -18,6 +18,8 @@ enum {
     GENERATION = 1 /* of every node, since none is enrolled twice */
 };
 
+/* Each is 0, which leaves it to the engine as the daemons do, unless the user's options need more.
+ */
 struct plan_timing {
     uint32_t batch_ms, record_wait_ms, loss_timeout_ms, silent_ms;
 };
@@ -27,11 +29,12 @@ struct plan {
     struct scenario scenario;
     struct plan_timing timing;
     bool paper;
-    uint32_t size; /* of the network, with the sink */
+    unsigned retries; /* of a frame on one link */
+    uint32_t size;    /* of the network, with the sink */
 
-    struct uplink *first_uplinks; /* the routes at the start */
-    uint32_t *replayed_load;      /* recorded routes through each node */
-    uint32_t longest_route;       /* in links, at the start */
+    struct tree_link *first_uplinks; /* the routes at the start */
+    uint32_t *replayed_load;         /* recorded routes through each node */
+    uint32_t longest_route;          /* in links, at the start */
 
     /* The user's faults, then one for each kind of mishap. `fault_count` counts the user's. */
     struct fault *faults;
@@ -45,6 +48,9 @@ struct plan {
 /* The plan must not move afterwards. Free it after a failure too. */
 bool plan_make(struct plan *plan, const struct sim_options *options, struct error *error);
 void plan_free(struct plan *plan);
+
+/* For how long a frame with this datagram is on the air. */
+double plan_airtime_ms(const struct plan *plan, size_t size);
 
 /* How long a message and its answer may take, to and from a node that is `hops` away. */
 uint32_t plan_round_trip_ms(const struct plan *plan, uint32_t hops);

@@ -8,53 +8,203 @@ enum {
     TURNAROUND_MS = 5 /* backoff and link acknowledgement, for each attempt */
 };
 
+/* ---- One attempt ---- */
+
+static struct radio_traffic *traffic_of(struct sim_radio *radio, const struct flight *flight)
+{
+    return flight->packet != NONE ? &radio->packets : &radio->messages;
+}
+
+static bool is_heard(struct sim_radio *radio, uint32_t from, uint32_t to)
+{
+    return random_unit(&radio->random) < forwarding_quality(radio->forwarding, from, to) &&
+           !truth_is_dead(radio->truth, to);
+}
+
+/* Sends one frame, and returns whether it was heard. */
+static bool attempt(struct sim_radio *radio, struct flight *flight)
+{
+    double airtime_ms = plan_airtime_ms(radio->plan, flight->size);
+    struct radio_traffic *traffic = traffic_of(radio, flight);
+    traffic->frames++;
+    traffic->bytes += flight->size;
+    struct radio_use *sender = &radio->use[flight->from];
+    sender->frames_sent++;
+    sender->bytes_sent += flight->size;
+    sender->sending_ms += airtime_ms;
+    flight->attempts++;
+    if (!is_heard(radio, flight->from, flight->to))
+        return false;
+    radio->use[flight->to].bytes_received += flight->size;
+    radio->use[flight->to].receiving_ms += airtime_ms;
+    return true;
+}
+
+static bool may_retry(const struct sim_radio *radio, const struct flight *flight)
+{
+    return flight->attempts <= radio->plan->retries;
+}
+
+static void give_up(struct sim_radio *radio, struct flight *flight)
+{
+    uint32_t death = radio->truth->nodes[flight->to].death;
+    truth_loss(radio->truth, flight, death == NONE ? plan_mishap(radio->plan, MISHAP_RADIO) : death,
+               true);
+}
+
+/* False if an attacker on the link took it. */
+static bool passes_attackers(struct sim_radio *radio, struct flight *flight)
+{
+    return flight->packet == NONE || flight->extra || outsider_intercept(radio->outsider, flight);
+}
+
+/* ---- Without queues ---- */
+
+static void send_at_once(struct sim_radio *radio, struct flight *flight)
+{
+    bool heard = false;
+    while (!heard && may_retry(radio, flight))
+        heard = attempt(radio, flight);
+    double delay = flight->attempts * (plan_airtime_ms(radio->plan, flight->size) + TURNAROUND_MS);
+    if (!heard)
+        give_up(radio, flight);
+    else if (passes_attackers(radio, flight))
+        flight_schedule(flight, *radio->now + (int64_t)delay);
+}
+
+/* ---- With queues ---- */
+
+static void retry_later(struct flight *flight, int64_t end)
+{
+    flight->retrying = true;
+    flight_schedule(flight, end + TURNAROUND_MS);
+}
+
+static void on_air(void *context, struct flight *flight, int64_t end)
+{
+    struct sim_radio *radio = context;
+    if (!attempt(radio, flight)) {
+        if (may_retry(radio, flight))
+            retry_later(flight, end);
+        else
+            give_up(radio, flight);
+        return;
+    }
+    if (!passes_attackers(radio, flight))
+        return;
+    radio->repeats += flight->repeated;
+
+    /* What an attacker has touched arrives once, so that each of its deeds can be scored. */
+    if (may_retry(radio, flight) && flight->incident == NONE &&
+        !is_heard(radio, flight->to, flight->from)) {
+        struct flight *again = flight_copy(flight);
+        again->repeated = true;
+        retry_later(again, end);
+    }
+    flight_schedule(flight, end + TURNAROUND_MS);
+}
+
+static void on_dropped(void *context, struct flight *flight)
+{
+    struct sim_radio *radio = context;
+    uint32_t cause = radio->truth->nodes[flight->from].death;
+    if (cause == NONE)
+        cause = plan_mishap(radio->plan, MISHAP_QUEUE);
+    truth_loss(radio->truth, flight, cause, true);
+}
+
+static void run_transmitter(struct sim_radio *radio, struct sim_transmitter *transmitter)
+{
+    if (truth_is_dead(radio->truth, (uint32_t)(transmitter - radio->transmitters)))
+        sim_transmitter_clear(transmitter);
+    int64_t due = sim_transmitter_tick(transmitter, *radio->now);
+    if (due < transmitter->tick_at) {
+        transmitter->tick_at = due;
+        queue_push(&radio->timers, due, transmitter);
+    }
+}
+
+static void enqueue(struct sim_radio *radio, struct flight *flight)
+{
+    struct sim_transmitter *transmitter = &radio->transmitters[flight->from];
+    if (truth_is_dead(radio->truth, flight->from)) {
+        on_dropped(radio, flight);
+        return;
+    }
+    sim_transmitter_send(transmitter, flight, *radio->now);
+    run_transmitter(radio, transmitter);
+}
+
+void radio_retry(struct sim_radio *radio, struct flight *flight)
+{
+    flight->retrying = false;
+    enqueue(radio, flight);
+}
+
+bool radio_is_congested(const struct sim_radio *radio, uint32_t node)
+{
+    return radio->transmitters && sim_transmitter_is_congested(&radio->transmitters[node]);
+}
+
+uint32_t radio_ring(struct sim_radio *radio)
+{
+    struct sim_transmitter *transmitter = queue_pop(&radio->timers);
+    /* A timer that was brought forward leaves its old place in the queue. */
+    if (transmitter->tick_at == *radio->now) {
+        transmitter->tick_at = NEVER;
+        run_transmitter(radio, transmitter);
+    }
+    return (uint32_t)(transmitter - radio->transmitters);
+}
+
+/* ---- Either way ---- */
+
 void radio_start(struct sim_radio *radio, struct truth *truth, struct outsider *outsider,
                  const int64_t *now)
 {
+    const struct plan *plan = truth->plan;
     *radio = (struct sim_radio){
-        .plan = truth->plan,
+        .plan = plan,
         .forwarding = truth->forwarding,
         .truth = truth,
         .outsider = outsider,
         .now = now,
-        .random = truth->plan->radio_seed,
-        .bytes_sent = allocate(truth->plan->size, sizeof *radio->bytes_sent),
+        .random = plan->radio_seed,
+        .use = allocate(plan->size, sizeof *radio->use),
     };
+    if (!plan->options.link.bit_rate && !plan->options.link.mtu)
+        return;
+    radio->transmitters = allocate(plan->size, sizeof *radio->transmitters);
+    const struct transmitter_port port = {on_air, on_dropped, radio};
+    for (uint32_t node = 0; node < plan->size; node++)
+        sim_transmitter_start(&radio->transmitters[node], &plan->options.link, &port);
+}
+
+void radio_stop(struct sim_radio *radio)
+{
+    for (uint32_t node = 0; radio->transmitters && node < radio->plan->size; node++)
+        sim_transmitter_clear(&radio->transmitters[node]);
 }
 
 void radio_free(struct sim_radio *radio)
 {
-    free(radio->bytes_sent);
+    for (uint32_t node = 0; radio->transmitters && node < radio->plan->size; node++)
+        sim_transmitter_free(&radio->transmitters[node]);
+    free(radio->transmitters);
+    queue_free(&radio->timers);
+    free(radio->use);
 }
 
 void radio_send(struct sim_radio *radio, struct flight *flight, uint32_t from, uint32_t to)
 {
-    const struct plan *plan = radio->plan;
     flight->from = from;
     flight->to = to;
-    uint32_t death = radio->truth->nodes[to].death;
-    float quality = death == NONE ? forwarding_quality(radio->forwarding, from, to) : 0;
-    uint64_t attempts = 0;
-    bool heard = false;
-    for (; !heard && attempts <= plan->options.retries; attempts++)
-        heard = random_unit(&radio->random) < quality;
-
-    uint64_t bytes = attempts * flight->size;
-    bool packet = flight->packet != NONE;
-    struct radio_traffic *traffic = packet ? &radio->packets : &radio->messages;
-    traffic->hops++;
-    traffic->bytes += bytes;
-    radio->bytes_sent[from] += bytes;
-    if (!heard) {
-        truth_loss(radio->truth, flight, death == NONE ? plan_mishap(plan, MISHAP_RADIO) : death,
-                   true);
-        return;
-    }
-    if (packet && !flight->extra && !outsider_intercept(radio->outsider, flight))
-        return;
-    int64_t delay =
-        (int64_t)airtime_ms(&plan->options.energy, bytes) + TURNAROUND_MS * (int64_t)attempts;
-    flight_schedule(flight, *radio->now + delay);
+    flight->attempts = 0;
+    traffic_of(radio, flight)->hops++;
+    if (radio->transmitters)
+        enqueue(radio, flight);
+    else
+        send_at_once(radio, flight);
 }
 
 void radio_forward(struct sim_radio *radio, struct flight *flight, uint32_t from)

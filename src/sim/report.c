@@ -100,9 +100,9 @@ void report_write(const struct results *results, struct buffer *out)
     add_table(&table, true, 1U << 3, out);
 
     add_section(out, "Energy",
-                "In the <b>paper</b> model the radio is on for 300 ms a reading. In the "
-                "<b>bytes</b> model it is on for the bytes really sent and received, ledger "
-                "traffic included. The lifetime ends with the first flat battery.");
+                "In the <b>paper</b> model the radio is on for 300 ms a reading. The <b>bytes</b> "
+                "model counts every frame sent and received, a relay's listening, and sleep. The "
+                "lifetime ends with the first flat battery.");
     tabulate_energy(results, &table);
     add_table(&table, true, ~1U, out);
     draw_energy(results, out);

@@ -18,7 +18,7 @@ struct network_shape network_shape(const struct results *results)
 
 double node_energy_j(const struct results *results, uint32_t node, enum energy_model model)
 {
-    struct activity activity = mote_activity(&results->motes[node]);
+    struct energy_activity activity = mote_activity(&results->motes[node]);
     return energy_used_j(&results->plan->options.energy, model, &activity);
 }
 
@@ -53,17 +53,41 @@ struct drain network_drain(const struct results *results, enum energy_model mode
 
 double busiest_radio(const struct results *results, uint32_t *node)
 {
-    uint64_t most = 0;
+    double most_ms = 0;
     *node = 1;
     for (uint32_t i = 1; i < results->plan->size; i++) {
-        struct activity activity = mote_activity(&results->motes[i]);
-        if (activity.bytes_sent + activity.bytes_received > most) {
-            most = activity.bytes_sent + activity.bytes_received;
+        const struct radio_use *use = &results->radio->use[i];
+        if (use->sending_ms + use->receiving_ms > most_ms) {
+            most_ms = use->sending_ms + use->receiving_ms;
             *node = i;
         }
     }
-    return airtime_ms(&results->plan->options.energy, most) /
-           (double)results->plan->scenario.duration_ms;
+    return most_ms / (double)results->plan->scenario.duration_ms;
+}
+
+struct queueing network_queueing(const struct results *results)
+{
+    struct queueing queueing = {0};
+    for (uint32_t node = 0; results->radio->transmitters && node < results->plan->size; node++) {
+        const struct sim_transmitter *transmitter = &results->radio->transmitters[node];
+        queueing.held += transmitter->queue.counters.held;
+        queueing.dropped += transmitter->queue.counters.dropped;
+        queueing.too_long += transmitter->queue.counters.too_long;
+        double share = (double)transmitter->busiest_hour_us / 3600e6;
+        if (share > queueing.busiest_hour) {
+            queueing.busiest_hour = share;
+            queueing.busiest = node;
+        }
+    }
+    return queueing;
+}
+
+uint64_t count_confirmed(const struct results *results)
+{
+    uint64_t count = 0;
+    for (uint32_t node = 1; node < results->plan->size; node++)
+        count += results->motes[node].sensor.confirmed;
+    return count;
 }
 
 static int compare(uint32_t a, uint32_t b)

@@ -8,11 +8,12 @@
 /* A view of the parts, through which nothing can be changed. */
 struct results {
     const struct plan *plan;
-    const struct uplink *uplinks; /* the routes at the end */
+    const struct tree_link *uplinks; /* the routes at the end */
     const struct mote *motes;
     const struct sim_radio *radio;
     const struct truth *truth;
     const struct score *score;
+    uint32_t loss_timeout_ms; /* at the end */
 };
 
 struct network_shape {
@@ -37,6 +38,18 @@ struct drain network_drain(const struct results *results, enum energy_model mode
 
 /* The share of the run for which the busiest node's radio was on. Above 1 it cannot keep up. */
 double busiest_radio(const struct results *results, uint32_t *node);
+
+/* What the transmitters did, where links were described. */
+struct queueing {
+    uint64_t held, dropped, too_long; /* frames, as in struct zircon_radio_counters */
+    double busiest_hour;              /* the greatest share of any hour that any of them sent for */
+    uint32_t busiest;
+};
+
+struct queueing network_queueing(const struct results *results);
+
+/* Readings that their sources heard to be stored. */
+uint64_t count_confirmed(const struct results *results);
 
 /* The alerts, summed by kind and stretch, the most frequent first. Release with free(). */
 struct told_alert *sum_alerts(const struct results *results, size_t *count);

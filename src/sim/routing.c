@@ -9,7 +9,7 @@
 #define COST_UNIT   1000.0
 #define MIN_QUALITY 1e-6
 
-static void relax(const struct topology *topology, struct uplink *uplinks, int64_t *costs,
+static void relax(const struct topology *topology, struct tree_link *uplinks, int64_t *costs,
                   uint32_t node, struct queue *frontier)
 {
     size_t count;
@@ -22,18 +22,18 @@ static void relax(const struct topology *topology, struct uplink *uplinks, int64
         if (cost >= costs[link->to])
             continue;
         costs[link->to] = cost;
-        uplinks[link->to] = (struct uplink){
+        uplinks[link->to] = (struct tree_link){
             .next = node, .hops = uplinks[node].hops + 1, .up = link->back, .down = link->quality};
         queue_push(frontier, cost, &uplinks[link->to]);
     }
 }
 
-void routing_build(const struct topology *topology, struct uplink *uplinks)
+void routing_build(const struct topology *topology, struct tree_link *uplinks)
 {
     uint32_t size = topology_size(topology);
     int64_t *costs = allocate(size, sizeof *costs);
     for (uint32_t node = 0; node < size; node++) {
-        uplinks[node] = (struct uplink){.next = NONE, .dead = uplinks[node].dead};
+        uplinks[node] = (struct tree_link){.next = NONE, .dead = uplinks[node].dead};
         costs[node] = node == SINK ? 0 : INT64_MAX;
     }
 
@@ -41,7 +41,7 @@ void routing_build(const struct topology *topology, struct uplink *uplinks)
     queue_push(&frontier, 0, &uplinks[SINK]);
     while (frontier.count) {
         int64_t cost = queue_least(&frontier);
-        uint32_t node = (uint32_t)((struct uplink *)queue_pop(&frontier) - uplinks);
+        uint32_t node = (uint32_t)((struct tree_link *)queue_pop(&frontier) - uplinks);
         if (cost > costs[node])
             continue;
         for (uint32_t above = uplinks[node].next; above != NONE; above = uplinks[above].next)

@@ -4,7 +4,7 @@
 
 #include "sim/topology.h"
 
-struct uplink {
+struct tree_link {
     uint32_t next; /* NONE for the sink, and for a node that is dead or cut off */
     uint32_t hops; /* links from here to the sink */
     uint32_t load; /* other nodes that send through this one */
@@ -13,6 +13,6 @@ struct uplink {
 };
 
 /* Fills in one uplink for each node. No route passes more than ZIRCON_MAX_RELAYS relays. */
-void routing_build(const struct topology *topology, struct uplink *uplinks);
+void routing_build(const struct topology *topology, struct tree_link *uplinks);
 
 #endif

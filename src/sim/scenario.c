@@ -2,6 +2,7 @@
 
 #include "base/random.h"
 #include "ledger/entry.h"
+#include "paper/mark.h"
 #include "sim/input.h"
 #include "sim/placement.h"
 #include "sim/roles.h"
@@ -39,8 +40,8 @@ static bool check_options(const struct sim_options *o, struct error *error)
          "--readings needs either --node-column COLUMN (a name, or a number from 1), or --source "
          "ID "
          "if all its rows are from one node"},
-        {(o->node_column || o->source) && !o->readings,
-         "--node-column and --source need --readings FILE"},
+        {o->node_column && !o->readings, "--node-column needs --readings FILE"},
+        {o->source && o->routes, "--routes gives each packet's source; leave out --source"},
         {o->readings && o->routes, "--readings and --routes each give the traffic; choose one"},
         {o->packets && (o->readings || o->routes),
          "--packets is for generated traffic; a file gives one packet for each row"},
@@ -121,15 +122,23 @@ static bool build_network(struct scenario *scenario, uint64_t *random, struct er
                                options->sink);
 }
 
-static void generate_packets(struct scenario *scenario)
+static bool generate_packets(struct scenario *scenario, struct error *error)
 {
-    uint32_t sources = topology_size(&scenario->topology) - 1;
+    const char *source = scenario->options->source;
+    uint32_t first = source ? topology_find(&scenario->topology, source) : 1;
+    uint32_t sources = source ? 1 : topology_size(&scenario->topology) - 1;
+    if (first == NONE || first == SINK)
+        return fail_input(
+            error,
+            "--source takes a node other than the gateway, and the network has no such node %s",
+            source);
     uint64_t wanted = scenario->options->packets;
     scenario->packet_count = wanted ? (uint32_t)wanted : sources * DEFAULT_PACKETS_EACH;
     scenario->packets = allocate(scenario->packet_count, sizeof(struct planned_packet));
     for (uint32_t i = 0; i < scenario->packet_count; i++)
         scenario->packets[i] =
-            (struct planned_packet){.source = 1 + i % sources, .row = NONE, .route = NONE};
+            (struct planned_packet){.source = first + i % sources, .row = NONE, .route = NONE};
+    return true;
 }
 
 static int compare_times(const void *first, const void *second)
@@ -183,6 +192,16 @@ bool scenario_build(struct scenario *scenario, const struct sim_options *options
                     struct error *error)
 {
     *scenario = (struct scenario){.options = options};
+    size_t added =
+        ZIRCON_WATERMARK_SIZE + (options->profile == SIM_PAPER ? ZC_PAPER_READING_AT : 0);
+    scenario->longest_reading = zircon_frame_limit(&options->link) - added;
+    if (scenario->longest_reading > ZIRCON_MAX_READING)
+        scenario->longest_reading = ZIRCON_MAX_READING;
+    if (options->reading_size > scenario->longest_reading)
+        return fail_input(
+            error,
+            "a frame holds a reading of at most %zu bytes; lower --reading-size or raise --mtu",
+            scenario->longest_reading);
     uint64_t random = mix64(options->seed);
     if (!check_options(options, error) || !build_network(scenario, &random, error))
         return false;
@@ -192,8 +211,8 @@ bool scenario_build(struct scenario *scenario, const struct sim_options *options
         return fail_input(error,
                           "readings this short cannot be told apart in the paper profile with "
                           "so many nodes; use --reading-size 3 or more");
-    if (!scenario->packets)
-        generate_packets(scenario);
+    if (!scenario->packets && !generate_packets(scenario, error))
+        return false;
     schedule_packets(scenario, &random);
     return scenario->duration_ms <= MAX_TIME_MS ||
            fail_input(error, "the run would cover more than 20 years; use a shorter --interval or "
@@ -211,7 +230,9 @@ size_t scenario_reading(const struct scenario *scenario, uint32_t packet,
         return row->size;
     }
     size_t size = scenario->options->reading_size;
-    size = size ? size : DEFAULT_READING_SIZE;
+    if (!size)
+        size = scenario->longest_reading < DEFAULT_READING_SIZE ? scenario->longest_reading
+                                                                : DEFAULT_READING_SIZE;
     uint64_t random = mix64(packet);
     uint64_t bits = random_next(&random) << 24 | scenario->packets[packet].source;
     for (size_t i = 0; i < size; i++) {

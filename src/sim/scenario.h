@@ -36,6 +36,7 @@ struct scenario {
     struct planned_packet *packets; /* by time */
     uint32_t packet_count;
     int64_t duration_ms;
+    size_t longest_reading; /* that a frame holds */
     struct table readings;
     struct intern routes; /* arrays of nodes, from a source to the sink */
 

@@ -10,6 +10,10 @@
 
 #include <stdlib.h>
 
+enum {
+    LONGEST_WAIT_MS = 3600000 /* for the last confirmations */
+};
+
 /* Each part calls only those above it here. */
 struct sim {
     int64_t now;
@@ -87,7 +91,9 @@ static void kill_due(struct sim *sim)
 
 static void land(struct sim *sim, struct flight *flight)
 {
-    if (flight->unsent) {
+    if (flight->retrying) {
+        radio_retry(&sim->radio, flight);
+    } else if (flight->unsent) {
         flight->unsent = false;
         radio_forward(&sim->radio, flight, flight->to);
     } else if (flight->to == SINK) {
@@ -95,6 +101,14 @@ static void land(struct sim *sim, struct flight *flight)
     } else {
         mote_receive(&sim->motes.each[flight->to], flight);
     }
+}
+
+/* A node's readings wait while its transmitter is busy. */
+static void ring_radio(struct sim *sim)
+{
+    uint32_t node = radio_ring(&sim->radio);
+    if (node != SINK && !radio_is_congested(&sim->radio, node))
+        mote_tick(&sim->motes.each[node]);
 }
 
 static int64_t earlier(int64_t a, int64_t b)
@@ -108,13 +122,17 @@ static void run_until(struct sim *sim, int64_t end)
     for (;;) {
         int64_t landing = flights_next_landing(&sim->flights);
         int64_t ringing = motes_next_timer(&sim->motes);
+        int64_t turn = radio_next_timer(&sim->radio);
         int64_t at_sink = earlier(sim->sink.tick_at, sim->sink.commit_at);
         int64_t change = earlier(sim->kill_at, sim->motes.reroute_at);
-        sim->now = earlier(earlier(landing, ringing), earlier(earlier(at_sink, change), end));
+        sim->now = earlier(earlier(earlier(landing, ringing), turn),
+                           earlier(earlier(at_sink, change), end));
         if (sim->now == landing)
             land(sim, flights_land(&sim->flights));
         else if (sim->now == ringing)
             motes_ring(&sim->motes);
+        else if (sim->now == turn)
+            ring_radio(sim);
         else if (sim->now == sim->sink.commit_at)
             sink_commit(&sim->sink);
         else if (sim->now == sim->sink.tick_at)
@@ -128,13 +146,19 @@ static void run_until(struct sim *sim, int64_t end)
     }
 }
 
-/* The last packet must arrive, then the gap before it be called a loss, then its records come. */
-static int64_t end_of_run(const struct plan *plan)
+static void wind_down(struct sim *sim)
 {
-    const struct plan_timing *timing = &plan->timing;
-    int64_t slowest =
-        timing->loss_timeout_ms > timing->batch_ms ? timing->loss_timeout_ms : timing->batch_ms;
-    return plan->scenario.duration_ms + 3 * slowest + plan_round_trip_ms(plan, MAX_ROUTE);
+    const struct plan *plan = &sim->plan;
+    int64_t round_trip = plan_round_trip_ms(plan, plan->longest_route);
+    run_until(sim, plan->scenario.duration_ms);
+    while (!motes_are_done(&sim->motes) && sim->now < plan->scenario.duration_ms + LONGEST_WAIT_MS)
+        run_until(sim, sim->now + round_trip);
+
+    /* The last packet must arrive, then the gap before it be called a loss, then its records come.
+     */
+    int64_t timeout = sink_loss_timeout_ms(&sim->sink);
+    int64_t slowest = timeout > plan->timing.batch_ms ? timeout : plan->timing.batch_ms;
+    run_until(sim, sim->now + 3 * slowest + round_trip);
 }
 
 void sim_run(struct sim *sim)
@@ -150,9 +174,10 @@ void sim_run(struct sim *sim)
         mote_sense(&sim->motes.each[scenario->packets[i].source], i);
         progress_update(&progress, i);
     }
-    run_until(sim, end_of_run(&sim->plan));
+    wind_down(sim);
     sink_stop(&sim->sink);
     motes_stop(&sim->motes);
+    radio_stop(&sim->radio);
     score_finish(&sim->score);
     progress_clear(&progress);
 }
@@ -161,9 +186,9 @@ void sim_run(struct sim *sim)
 
 static struct results results_of(const struct sim *sim)
 {
-    return (struct results){&sim->plan,      sim->forwarding.uplinks,
-                            sim->motes.each, &sim->radio,
-                            &sim->truth,     &sim->score};
+    return (struct results){
+        &sim->plan,  sim->forwarding.uplinks,         sim->motes.each, &sim->radio, &sim->truth,
+        &sim->score, sink_loss_timeout_ms(&sim->sink)};
 }
 
 void sim_explain(const struct sim *sim)

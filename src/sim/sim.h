@@ -19,22 +19,26 @@ enum sim_verify {
     SIM_VERIFY_LEDGER
 };
 
+#define SIM_USUAL_RETRIES UINT64_MAX
+
 /* Each is the option of `zircon sim` with that name. The texts must outlive the simulation. */
 struct sim_options {
     unsigned profile, verify;
     uint64_t seed, rotate;
 
     const char *links, *positions, *routes, *sink, *area;
-    uint64_t nodes; /* 0 unless given */
-    double range;   /* 0 to suit the spacing */
-    uint64_t retries;
+    uint64_t nodes;          /* 0 unless given */
+    double range;            /* 0 to suit the spacing */
+    uint64_t retries;        /* SIM_USUAL_RETRIES to suit the radio */
+    struct zircon_link link; /* all zeros if none was described */
 
     const char *readings, *node_column, *source, *encoding;
     const char *const *columns;
     size_t column_count;
     uint64_t packets, reading_size; /* 0 unless given */
     uint32_t interval_ms;
-    uint32_t batch_ms, loss_timeout_ms; /* 0 to suit the network */
+    bool confirm;
+    uint32_t batch_ms, loss_timeout_ms; /* 0 as in the daemons */
 
     const char *const *faults;
     size_t fault_count;

@@ -26,6 +26,9 @@ void sink_start(struct sink *sink, struct sim_radio *radio, struct flights *flig
 void sink_stop(struct sink *sink);
 void sink_free(struct sink *sink);
 
+/* As it stands now. */
+uint32_t sink_loss_timeout_ms(const struct sink *sink);
+
 /* Takes the flight. */
 void sink_receive(struct sink *sink, struct flight *flight);
 void sink_tick(struct sink *sink);

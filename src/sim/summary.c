@@ -105,22 +105,42 @@ static void add_network(const struct results *results, struct buffer *out)
                   results->plan->paper ? "paper" : "chained", results->plan->options.seed);
     add_duration(out, (double)results->plan->scenario.duration_ms / 1000,
                  " of traffic, loss timeout ");
-    add_duration(out, results->plan->timing.loss_timeout_ms / 1000.0, "\n");
+    add_duration(out, results->loss_timeout_ms / 1000.0, "\n");
+}
+
+static void add_queueing(const struct results *results, struct buffer *out)
+{
+    struct queueing queueing = network_queueing(results);
+    buffer_printf(out, "Airtime\tat most %.3g%% of an hour, at ", 100 * queueing.busiest_hour);
+    add_node_name(out, results, queueing.busiest);
+    buffer_add_text(out, "; ");
+    add_plural(out, queueing.held, "frame", " held back, ");
+    add_count(out, queueing.dropped + queueing.too_long, " dropped, ");
+    add_count(out, results->radio->repeats, " heard twice\n");
 }
 
 static void add_radio(const struct results *results, struct buffer *out)
 {
+    const struct sim_radio *radio = results->radio;
     uint32_t node;
     double busy = busiest_radio(results, &node);
     buffer_add_text(out, "Radio\t");
-    add_count(out, results->radio->packets.bytes, " bytes of packets, ");
-    add_count(out, results->radio->messages.bytes, " of ledger and key traffic\n");
+    add_count(out, radio->packets.bytes, " bytes of packets, ");
+    add_count(out, radio->messages.bytes, " of management");
+    if (radio->packets.bytes)
+        buffer_printf(out, " (%.1f%%)",
+                      100.0 * (double)radio->messages.bytes / (double)radio->packets.bytes);
+    buffer_add_text(out, ", in ");
+    add_plural(out, radio->packets.frames + radio->messages.frames, "frame", "\n");
+    if (radio->transmitters)
+        add_queueing(results, out);
     if (busy < 0.5)
         return;
     buffer_add_text(out, "Warning\tnode ");
     add_node_name(out, results, node);
-    buffer_printf(out, " needs its radio %.0f%% of the time; congestion is not simulated\n",
-                  100 * busy);
+    buffer_printf(out, " needs its radio %.0f%% of the time; %s not simulated\n", 100 * busy,
+                  radio->transmitters ? "collisions are"
+                                      : "without --radio or --bit-rate, queues are");
 }
 
 void tabulate_overview(const struct results *results, struct buffer *out)
@@ -133,6 +153,10 @@ void tabulate_overview(const struct results *results, struct buffer *out)
     if (results->truth->sent) /* rounded down, so that 100% means all */
         buffer_printf(out, " (%g%%)",
                       floor(1e4 * (double)score->delivered / (double)results->truth->sent) / 100);
+    if (results->plan->options.confirm) {
+        buffer_add_text(out, ", ");
+        add_count(out, count_confirmed(results), " confirmed");
+    }
 
     buffer_add_text(out, "\nVerdicts\t");
     add_plural(out, score->false_accepts, "false accept", ", ");
@@ -235,7 +259,7 @@ static void add_route(const struct results *results, uint32_t node, struct buffe
     buffer_add_text(out, "\t");
     add_count(out, results->truth->nodes[node].sent, "\t");
     add_count(out, results->score->nodes[node].delivered, "\t");
-    add_count(out, mote->activity.forwarded, "\t");
+    add_count(out, mote->forwarded, "\t");
     for (enum energy_model model = 0; model < ENERGY_MODELS; model++)
         add_joules(out, node_energy_j(results, node, model), "\t");
     if (life->death != NONE) {

@@ -28,11 +28,15 @@ void truth_start(struct truth *truth, const struct plan *plan, const struct forw
     }
 }
 
+void truth_measured(struct truth *truth, uint32_t packet)
+{
+    truth->sent++;
+    truth->nodes[truth->plan->scenario.packets[packet].source].sent++;
+}
+
 void truth_sent(struct truth *truth, uint32_t packet, uint32_t seq)
 {
     struct node_truth *source = &truth->nodes[truth->plan->scenario.packets[packet].source];
-    truth->sent++;
-    source->sent++;
     truth->packets[packet].seq = seq;
     if (seq - 1 < source->planned)
         source->packets[seq - 1] = packet;
@@ -132,6 +136,10 @@ static bool follows_an_injection(const struct truth *truth, uint32_t packet)
 
 void truth_refusal(struct truth *truth, struct flight *flight)
 {
+    if (flight->repeated) {
+        flight_free(flight);
+        return;
+    }
     /* Only an attack excuses an alert about an intact packet: one that went just ahead of it. */
     bool attacked = flight->incident != NONE || follows_an_injection(truth, flight->packet);
     if (flight->incident == NONE && flight->packet != NONE)
@@ -158,8 +166,14 @@ void truth_arrival(struct truth *truth, const struct flight *flight)
             truth_rejection(truth, flight);
         list_refusal(truth, SINK, flight);
     }
-    if (flight->packet != NONE)
-        truth->packets[flight->packet].arrived[flight->extra] = truth_route(truth, flight, true);
+    if (flight->packet == NONE || flight->repeated)
+        return;
+    uint32_t *arrived = truth->packets[flight->packet].arrived;
+    uint32_t route = truth_route(truth, flight, true);
+    /* A reading that is sent again may come another way, and either way may be the one reported. */
+    if (!flight->extra && arrived[0] != NONE && arrived[0] != route)
+        arrived[1] = arrived[0];
+    arrived[flight->extra] = route;
 }
 
 void truth_free(struct truth *truth)

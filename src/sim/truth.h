@@ -66,6 +66,8 @@ void truth_free(struct truth *truth);
 
 /* ---- Noting ---- */
 
+/* A reading counts as sent once it is measured. It gets its number when it leaves. */
+void truth_measured(struct truth *truth, uint32_t packet);
 void truth_sent(struct truth *truth, uint32_t packet, uint32_t seq);
 void truth_death(struct truth *truth, uint32_t node, uint32_t fault, int64_t now);
 void truth_overheard(struct truth *truth, uint32_t fault, bool understood);

@@ -234,7 +234,8 @@ def test_each_wrong_verdict_is_explained(line):
 
 @pytest.mark.parametrize("seed", [3, 5])
 def test_every_attack_at_once_raises_no_false_alarm(seed):
-    kinds = ("replay inject insert delete modify rehash drop provenance ledger label alter pose "
+    """But for `pose`, whose false reading can be lost on the way like a true one."""
+    kinds = ("replay inject insert delete modify rehash drop provenance ledger label alter "
              "discard invent snoop bypass").split()
     result = sim("--nodes", 40, "--range", 20, "--packets", 800, "--seed", seed,
                  *(f"--fault={kind},node=all,rate=0.03" for kind in kinds))
@@ -265,7 +266,16 @@ def test_the_bytes_model_counts_ledger_traffic(line, profile):
     relay = nodes(result)["e"]
     assert relay["bytes_sent"] > 1000 * 64 + 800 * 6
     radio_s = 8 * (relay["bytes_sent"] + relay["bytes_received"]) / 38400
-    assert relay["energy_j"]["bytes"] == pytest.approx(0.030 * (radio_s + 1000 * 0.3005))
+    listening_s = 0.01 * (6000 - radio_s)
+    assert relay["energy_j"]["bytes"] == pytest.approx(
+        0.030 * (radio_s + listening_s + 1000 * 0.0015) + 3 * 15e-6 * 6000)
+
+
+def test_sleep_and_listening_bound_the_lifetime(links):
+    options = (*links("a b\nb g\n"), "--interval", 86400, "--packets", 4, "--relay-extra", 0)
+    source, relay = sim(*options, "--radio", "lora-sf7")["nodes"]
+    assert source["energy_j"]["bytes"] == pytest.approx(3 * 15e-6 * 2 * 86400, rel=0.02)
+    assert relay["energy_j"]["bytes"] == pytest.approx(3 * 11e-3 * 2 * 86400, rel=0.02)
 
 
 def test_the_projected_lifetime_comes_true(line):

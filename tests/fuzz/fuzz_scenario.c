@@ -30,7 +30,7 @@ static void take_fault(struct reader *input, const struct topology *topology)
     struct buffer edited = {0};
     take_edited(input, bytes_of_text("drop,link=2:1,rate=0.5,at=5s"), &edited);
     char *text = text_copy(bytes_of(&edited));
-    struct uplink *uplinks = allocate(topology_size(topology), sizeof *uplinks);
+    struct tree_link *uplinks = allocate(topology_size(topology), sizeof *uplinks);
     struct fault fault;
     struct error error;
     if (fault_parse(&fault, text, topology, uplinks, &error))

@@ -34,7 +34,6 @@ static int start(void **state)
         .interval_ms = 1000,
         .faults = faults,
         .fault_count = 1,
-        .energy = {.bit_rate = 38400},
     };
     struct error error;
     struct scoring *sim = *state = allocate(1, sizeof *sim);
