@@ -36,15 +36,20 @@ static void set_silent_at(struct activity *activity, uint32_t id, int64_t at)
     activity->next_look_at = earliest(activity->next_look_at, at);
 }
 
+/* The pause that makes a silence, by what the source has shown of its pace. */
+static int64_t learned_patience(const struct activity *activity, const struct source_activity *own)
+{
+    int64_t patience = (int64_t)MISSED_INTERVALS * own->interval_ms;
+    int64_t least = activity->context->options.silent_ms;
+    return patience > least ? patience : least;
+}
+
 static void expect_reading(struct activity *activity, const struct member *origin)
 {
     const struct source_activity *own = activity_of(activity, origin);
-    if (own->delivered < READINGS_TO_LEARN)
-        return;
-    int64_t patience = (int64_t)MISSED_INTERVALS * own->interval_ms;
-    if (patience < activity->context->options.silent_ms)
-        patience = activity->context->options.silent_ms;
-    set_silent_at(activity, origin->id, activity->context->now + patience);
+    if (own->delivered >= READINGS_TO_LEARN)
+        set_silent_at(activity, origin->id,
+                      activity->context->now + learned_patience(activity, own));
 }
 
 /* ---- Counting ---- */
@@ -64,6 +69,17 @@ static uint32_t next_interval(uint32_t interval, int64_t pause)
     return (uint32_t)(interval + (pause - interval) / (pause > interval ? 2 : 16));
 }
 
+/*
+ * The log has only the wall clock's times. There, a long pause that raised no silence was none of
+ * the source's: the clock stepped, or no gateway ran.
+ */
+static void learn_pause(const struct activity *activity, struct source_activity *own, int64_t pause)
+{
+    bool watched = own->delivered > READINGS_TO_LEARN;
+    if (pause >= 0 && (!watched || own->silent || pause <= 2 * learned_patience(activity, own)))
+        own->interval_ms = next_interval(own->interval_ms, pause);
+}
+
 void activity_count_reading(struct activity *activity, const struct member *origin,
                             const struct entry *entry, bool newest, bool late)
 {
@@ -80,11 +96,11 @@ void activity_count_reading(struct activity *activity, const struct member *orig
                          0);
     }
     if (entry->received_ms >= own->reading_ms) {
+        int64_t at = entry->received_ms - activity->context->clock_offset;
         if (own->reading_ms)
-            own->interval_ms =
-                next_interval(own->interval_ms, entry->received_ms - own->reading_ms);
+            learn_pause(activity, own, at - own->reading_at);
         own->reading_ms = entry->received_ms;
-        own->reading_at = entry->received_ms - activity->context->clock_offset;
+        own->reading_at = at;
         own->transit_ms = entry->hops ? entry->path[0].age_ms : 0;
     }
     contacts_note_seen(activity->contacts, origin, entry->received_ms);

@@ -8,6 +8,7 @@ enum {
 void rotation_start(struct rotation *rotation)
 {
     rotation->schedule = (struct key_schedule){.epoch = 1, .wanted = 1};
+    rotation->changed_at = INT64_MIN / 2; /* long ago */
 }
 
 /* How many entries an epoch lasts. Outsiders cannot foresee it. */
@@ -26,6 +27,8 @@ static uint64_t lifetime(const struct rotation *rotation, uint32_t epoch)
 void rotation_adopt(struct rotation *rotation, const struct key_schedule *schedule)
 {
     bool changed = schedule->epoch != rotation->schedule.epoch;
+    if (schedule->changed_ms != rotation->schedule.changed_ms)
+        rotation->changed_at = schedule->changed_ms - rotation->context->clock_offset;
     rotation->schedule = *schedule;
     if (changed) {
         keyring_set_epoch(rotation->keyring, schedule->epoch);
@@ -136,7 +139,7 @@ int64_t rotation_tick(struct rotation *rotation)
     if (rotation->coming.epoch || !is_change_due(rotation) || journal_is_full(rotation->journal))
         return next;
 
-    int64_t waited = unix_now(context) - rotation->schedule.changed_ms;
+    int64_t waited = context->now - rotation->changed_at;
     if (!rotation->rollout->complete && waited >= 0 && waited < context->options.key_grace_ms)
         return earliest(next, context->now + context->options.key_grace_ms - waited);
     change_to(rotation, rotation->schedule.epoch + 1);

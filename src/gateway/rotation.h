@@ -24,6 +24,7 @@ struct rotation {
     struct alerts *alerts;
 
     struct key_schedule schedule;
+    int64_t changed_at; /* its `changed_ms`, on the steady clock */
     struct key_schedule
         coming; /* the change that waits for the disk; its epoch is 0 if none does */
     bool coming_is_taken;

@@ -120,7 +120,7 @@ void rig_restart_gateway(struct rig *rig, bool clean)
     gateway_free(rig->gateway);
     rig->options.seed = rig->options.seed * 1000003 + 1;
     rig->gateway = gateway_new(&rig->options, rig->now);
-    gateway_set_clock(rig->gateway, START_UNIX_MS);
+    gateway_set_clock(rig->gateway, START_UNIX_MS + rig->clock_step_ms);
     struct error error;
     assert_true(!rig->ledger || gateway_load(rig->gateway, rig->ledger, &error));
 }
@@ -281,6 +281,12 @@ void rig_run(struct rig *rig, int64_t ms)
         int64_t due = step(rig);
         rig->now = due < end ? due : end;
     }
+}
+
+void rig_step_clock(struct rig *rig, int64_t ms)
+{
+    rig->clock_step_ms += ms;
+    gateway_set_clock(rig->gateway, START_UNIX_MS + rig->clock_step_ms);
 }
 
 uint32_t rig_unix_time(const struct rig *rig)

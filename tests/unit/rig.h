@@ -56,6 +56,7 @@ struct rig {
     struct gateway *gateway;
     struct station stations[STATIONS];
     int64_t now;
+    int64_t clock_step_ms; /* how far the gateway's wall clock has stepped */
     struct buffer parcels;
     struct entry_list log;
     bool disk_full;
@@ -83,6 +84,7 @@ void rig_want_epoch(struct rig *rig, uint32_t epoch);
 void rig_restart(struct rig *rig, int id);
 void rig_restart_gateway(struct rig *rig, bool clean);
 
+void rig_step_clock(struct rig *rig, int64_t ms);
 void rig_run(struct rig *rig, int64_t ms);
 void rig_inject(struct rig *rig, const struct parcel *parcel);
 /* Hands a parcel straight to a node. */
