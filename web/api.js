@@ -1,4 +1,4 @@
-// The gateway's JSON API. docs/monitoring.md describes the fields.
+// The gateway's JSON API. docs/monitoring.md and docs/values.md describe the fields.
 
 /**
  * @typedef {object} Link
@@ -52,6 +52,7 @@
  * @property {(string | null)[]} [hop_times]
  * @property {string} [data]
  * @property {string} [data_base64]
+ * @property {Record<string, number>} [values]
  * @property {boolean} [late]
  * @property {boolean} [old]
  * @property {string} [clock]
@@ -63,6 +64,20 @@
 
 /** @typedef {{readings: LogEvent[], losses: LogEvent[], alerts: LogEvent[]}} Latest */
 /** @typedef {{node: NetworkNode, route: string[], events: LogEvent[]}} NodeView */
+
+/** @typedef {{time: string, value: number, id: number}} Point */
+/** @typedef {{name: string, unit?: string, points: Point[]}} Series */
+/** @typedef {{time: string, kind: string, count: number, id: number}} Mark */
+
+/**
+ * @typedef {object} Timeline
+ * @property {string | null} since
+ * @property {string} until
+ * @property {number} step
+ * @property {number} behind
+ * @property {Series[]} series
+ * @property {Mark[]} marks
+ */
 
 const TIMEOUT_MS = 15000;
 

@@ -1,6 +1,7 @@
 // Polls the gateway, and keeps the page in step with it and with the address bar.
 
 import { get, Refusal } from "./api.js";
+import { Charts } from "./charts.js";
 import { eventDetail, nodeDetail } from "./details.js";
 import { byId, element, fill } from "./dom.js";
 import { count, nodeHref, percent, plural } from "./format.js";
@@ -17,6 +18,8 @@ const MOST_ROWS = 50;
 const MOST_SUGGESTIONS = 20;
 
 const map = new NetworkMap(byId("map"));
+const charts = new Charts();
+const spanChoice = /** @type {HTMLSelectElement} */ (byId("span"));
 const windowChoice = /** @type {HTMLSelectElement} */ (byId("window"));
 const finder = /** @type {HTMLInputElement} */ (byId("find"));
 const withLosses = /** @type {HTMLInputElement} */ (byId("losses"));
@@ -56,7 +59,7 @@ function showTotals(network) {
  * @param {Latest} latest
  */
 function showOverview(network, latest) {
-  const empty = !network.readings && !network.alerts && !network.behind;
+  const empty = !network.readings && !network.alerts && !network.behind && !location.hash;
   byId("empty").hidden = !empty;
   byId("main").hidden = empty;
   byId("empty-title").textContent =
@@ -82,7 +85,7 @@ async function fetchDetail() {
   const chosen = new URLSearchParams(location.hash.slice(1));
   const name = encodeURIComponent(chosen.get("node") || "");
   const id = encodeURIComponent(chosen.get("event") || "");
-  if (name) {
+  if (name && !id) {
     /** @type {NodeView} */
     const view = await get(`nodes/${name}?window=${windowChoice.value}`);
     const path = view.route.length ? [...view.route, "gateway"] : [view.node.name];
@@ -107,13 +110,26 @@ async function showDetail() {
   map.highlight(path);
 }
 
+function showCharts() {
+  const chosen = new URLSearchParams(location.hash.slice(1));
+  const node = chosen.get("node") || "";
+  const asked = map.network.nodes.find((known) => known.name === node);
+  const sends = !asked || asked.role === "source" || asked.delivered > 0;
+  return charts.show(sends ? node : "", spanChoice.value, Number(chosen.get("event")));
+}
+
+function keepChoices() {
+  const span = spanChoice.value === "1h" ? "" : `&span=${spanChoice.value}`;
+  history.replaceState(null, "", `?window=${windowChoice.value}${span}${location.hash}`);
+}
+
 async function refresh() {
   const query = `?window=${windowChoice.value}`;
   try {
     /** @type {Network} */
     const network = await get(`network${query}`);
     showOverview(network, await get(`events${query}`));
-    await showDetail();
+    await Promise.all([showDetail(), showCharts()]);
     if (paused) showStatus("", "Paused");
     else if (network.behind) showStatus("", `Reading the log: ${count(network.behind)} to go`);
     else showStatus("live", "Live");
@@ -157,10 +173,15 @@ byId("zoom-in").addEventListener("click", () => map.viewport.zoomBy(1.6));
 byId("zoom-out").addEventListener("click", () => map.viewport.zoomBy(1 / 1.6));
 byId("zoom-fit").addEventListener("click", () => map.viewport.zoomBy(0));
 windowChoice.addEventListener("change", () => {
-  history.replaceState(null, "", `?window=${windowChoice.value}${location.hash}`);
+  keepChoices();
   refresh();
 });
+spanChoice.addEventListener("change", () => {
+  keepChoices();
+  showCharts();
+});
 window.addEventListener("hashchange", async () => {
+  showCharts();
   await showDetail();
   byId("detail-body").scrollTop = 0;
   byId("detail").scrollIntoView({ block: "nearest" });
@@ -168,4 +189,6 @@ window.addEventListener("hashchange", async () => {
 
 windowChoice.value = new URLSearchParams(location.search).get("window") || "";
 if (!windowChoice.value) windowChoice.value = "1h";
+spanChoice.value = new URLSearchParams(location.search).get("span") || "";
+if (!spanChoice.value) spanChoice.value = "1h";
 poll();

@@ -63,6 +63,16 @@ export function nodeDetail({ node, route, events }, links) {
   ];
 }
 
+/**
+ * Set apart, so that a sensor cannot pass a value off as one of the gateway's own facts.
+ * @param {LogEvent} event
+ * @returns {[string, string][]}
+ */
+function values(event) {
+  const pairs = Object.entries(event.values || {}).map(([name, value]) => `${name} = ${value}`);
+  return [["Values", pairs.join("\n")]];
+}
+
 /** @param {LogEvent} reading */
 function timeline(reading) {
   /** @param {string} name @param {string} what @param {string} when */
@@ -96,6 +106,7 @@ export function eventDetail(event) {
     ...(event.kind ? [element("p", "pad", MEANINGS[event.kind] || "")] : []),
     ...(hasData ? [element("pre", "data", data(event))] : []),
     facts([
+      ...values(event),
       ["Where", stretch(event)],
       ["Packets", event.count ? count(event.count) : ""],
       ["Logged", dateAndClock(event.received)],

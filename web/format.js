@@ -40,6 +40,12 @@ export function dateAndClock(time) {
   return new Date(time).toLocaleString("en-GB", { dateStyle: "medium", timeStyle: "long" });
 }
 
+/** @param {string} time */
+export function dayAndClock(time) {
+  return `${new Date(time).toLocaleDateString("en-GB", { day: "numeric", month: "short" })} ` +
+    clock(time);
+}
+
 /** @param {string} name */
 export function nodeHref(name) {
   return `#node=${encodeURIComponent(name)}`;

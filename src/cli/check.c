@@ -25,7 +25,7 @@ static void add_result(struct buffer *out, const struct receipt *receipt, const 
         event_write(&(struct event_writer){EVENT_JSON}, &receipt->entry, out);
         return;
     }
-    event_describe(&receipt->entry, out);
+    event_describe(&receipt->entry, NULL, out);
     buffer_printf(out, "\nok: %s signed for this, in a log of %" PRIu64 " entries\n", signer,
                   receipt->checkpoint.size);
 }

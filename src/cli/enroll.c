@@ -3,6 +3,7 @@
 #include "cli/value.h"
 #include "core/wire.h"
 #include "directory/name_list.h"
+#include "values/derive.h"
 
 #include <arpa/inet.h>
 #include <limits.h>
@@ -15,7 +16,7 @@
 struct enroll_arguments {
     unsigned role, on_demand;
     uint64_t count;
-    const char *from, *address, *every, *db;
+    const char *from, *address, *every, *values, *db;
     bool one_way, replace, header, blob, encrypt, no_encrypt;
 };
 
@@ -39,6 +40,10 @@ static const struct option_spec options[] = {
      "how often to expect a reading, such as 15m; for an enrolled node it changes only this "
      "(default: auto, which learns it)",
      OPTION_TEXT, offsetof(struct enroll_arguments, every)},
+    {"values", "FORM",
+     "how to find the numbers in a reading: cayenne-lpp, columns:NAME,NAME[UNIT],... or none; for "
+     "an enrolled node it changes only this (default: auto, for numbers, JSON and key=value)",
+     OPTION_TEXT, offsetof(struct enroll_arguments, values)},
     {"replace", NULL,
      "issue new keys to enrolled or revoked nodes, and end their old ones; they keep their role "
      "and settings unless others are given",
@@ -89,6 +94,12 @@ static bool parse_settings(const struct enroll_arguments *arguments, struct enro
     if (arguments->on_demand != NOT_GIVEN) {
         enrolment->given |= GIVEN_RECORDS;
         enrolment->settings.on_demand = arguments->on_demand;
+    }
+    if (arguments->values) {
+        char *form = enrolment->settings.value_form;
+        enrolment->given |= GIVEN_VALUE_FORM;
+        if (!form_parse(form, VALUE_FORM_MAX_SIZE + 1, arguments->values, error))
+            return false;
     }
     if (arguments->every) {
         enrolment->given |= GIVEN_EVERY;
@@ -204,6 +215,7 @@ const struct command enroll_command = {
                "zircon enroll net meter --count 10000\n"
                "zircon enroll net --from sensors.csv\n"
                "zircon enroll net s1 --every 15m\n"
+               "zircon enroll net s1 --values 'columns:time,temperature[°C],humidity[%]'\n"
                "zircon enroll net s1 --replace",
     .options = options,
     .settings_size = sizeof(struct enroll_arguments),

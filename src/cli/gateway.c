@@ -43,6 +43,8 @@ static const struct option_spec options[] = {
                  "publish events to the broker at mqtt[s]://[USER@]HOST[:PORT]"),
     {"mqtt-prefix", "TOPIC", "what the topics begin with (default: zircon)", OPTION_TEXT,
      offsetof(struct gateway_arguments, gateway.mqtt.prefix)},
+    {"home-assistant", NULL, "with --mqtt, announce each sensor's values to Home Assistant",
+     OPTION_FLAG, offsetof(struct gateway_arguments, gateway.mqtt.home_assistant)},
     LINK_OPTIONS(offsetof(struct gateway_arguments, gateway.link)),
     {NULL},
 };

@@ -18,7 +18,7 @@ struct log_arguments {
     const char *origin, *via, *since, *until, *db;
     struct text_list kinds;
     uint64_t from, tail;
-    bool follow, json, csv;
+    bool follow, json, csv, values;
 };
 
 static const struct option_spec options[] = {
@@ -42,6 +42,8 @@ static const struct option_spec options[] = {
     {JSON_OPTION(struct log_arguments)},
     {"csv", NULL, "write CSV that is safe to open in a spreadsheet", OPTION_FLAG,
      offsetof(struct log_arguments, csv)},
+    {"values", NULL, "with --csv, add a column for each named value in the readings", OPTION_FLAG,
+     offsetof(struct log_arguments, values)},
     {DB_OPTION(struct log_arguments)},
     {NULL},
 };
@@ -82,6 +84,8 @@ static bool make_query(struct job *job, const struct log_arguments *settings,
 {
     if (settings->csv && settings->json)
         return fail_input(&job->error, "give --csv or --json, not both");
+    if (settings->values && !settings->csv)
+        return fail_input(&job->error, "--values is for --csv; JSON always has the values");
     for (size_t i = 0; i < settings->kinds.count; i++)
         if (!add_kinds(settings->kinds.items[i], &query->kinds, &job->error))
             return false;
@@ -98,6 +102,8 @@ static bool make_query(struct job *job, const struct log_arguments *settings,
 
 struct log_output {
     struct job job;
+    struct forms forms;
+    struct value_columns columns;
     struct event_writer writer;
     struct progress progress;
     uint64_t skip; /* events to pass over before the first is printed */
@@ -137,7 +143,8 @@ static bool print_until(struct log_output *printer, struct ledger_query *query, 
         return flush(printer);
     query->end = end;
     progress_start(&printer->progress, "entries searched", 0);
-    bool ok = ledger_select(printer->job.ledger, query, print_event, printer, &printer->job.error);
+    bool ok = forms_update(&printer->forms, &printer->job.error) &&
+              ledger_select(printer->job.ledger, query, print_event, printer, &printer->job.error);
     progress_clear(&printer->progress);
     query->first = end;
     return ok && flush(printer);
@@ -168,6 +175,31 @@ static bool seek_tail(struct log_output *printer, struct ledger_query *query, ui
         query->first = span.first;
     printer->skip = found > wanted ? found - wanted : 0;
     return true;
+}
+
+static bool note_columns(void *context, const struct entry *entry)
+{
+    struct log_output *printer = context;
+    struct values values;
+    entry_values(entry, &printer->forms, &values);
+    if (value_columns_add(&printer->columns, &values))
+        return true;
+    progress_clear(&printer->progress);
+    say("only the first %d names of values get a column; --origin selects fewer",
+        VALUE_COLUMNS_MAX);
+    return false;
+}
+
+/* The header comes first, so the names are gathered in a search of their own. */
+static bool find_columns(struct log_output *printer, struct ledger_query query, uint64_t end)
+{
+    printer->writer.columns = &printer->columns;
+    query.end = end;
+    progress_start(&printer->progress, "entries searched for values", 0);
+    bool ok = end <= query.first || ledger_select(printer->job.ledger, &query, note_columns,
+                                                  printer, &printer->job.error);
+    progress_clear(&printer->progress);
+    return ok;
 }
 
 static volatile sig_atomic_t stopping;
@@ -215,10 +247,15 @@ static int run(const void *given, const struct text_list *operands)
 
     printer.writer.format =
         settings->csv ? EVENT_CSV : event_format_for(STDOUT_FILENO, settings->json);
-    if (settings->csv)
-        event_csv_header(&job->out);
-    return job_end(job, print_until(&printer, &query, head.size) &&
-                            (!settings->follow || follow(&printer, &query)));
+    printer.writer.forms = &printer.forms;
+    printer.forms.ledger = job->ledger;
+    bool ok = !settings->values || find_columns(&printer, query, head.size);
+    if (ok && settings->csv)
+        event_csv_header(&printer.writer, &job->out);
+    ok = ok && print_until(&printer, &query, head.size) &&
+         (!settings->follow || follow(&printer, &query));
+    forms_free(&printer.forms);
+    return job_end(job, ok);
 }
 
 const struct command log_command = {
@@ -230,7 +267,7 @@ const struct command log_command = {
     .description = "Works while the gateway runs. Filters combine. Times are the gateway's, in "
                    "UTC unless they name a zone; an age such as 7d counts back from now.",
     .example = "zircon log net --kind reading --via r2 --since 7d\n"
-               "zircon log net --origin s1 --csv > s1.csv\n"
+               "zircon log net --origin s1 --csv --values > s1.csv\n"
                "zircon log net --kind alert --tail 10 -f",
     .options = options,
     .settings_size = sizeof(struct log_arguments),

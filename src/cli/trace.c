@@ -14,17 +14,24 @@ static const struct option_spec options[] = {
     {NULL},
 };
 
+struct tracer {
+    struct job job;
+    struct forms forms;
+};
+
 static bool describe(void *context, const struct entry *entry)
 {
-    struct buffer *out = context;
+    struct tracer *tracer = context;
+    struct buffer *out = &tracer->job.out;
     buffer_add(out, "\n", out->size > 0);
-    event_describe(entry, out);
+    event_describe(entry, &tracer->forms, out);
     return true;
 }
 
 static bool add_json(void *context, const struct entry *entry)
 {
-    event_write(&(struct event_writer){EVENT_JSON}, entry, context);
+    struct tracer *tracer = context;
+    event_write(&(struct event_writer){EVENT_JSON, &tracer->forms}, entry, &tracer->job.out);
     return true;
 }
 
@@ -32,10 +39,12 @@ static int run(const void *given, const struct text_list *operands)
 {
     const struct trace_arguments *settings = given;
     bool json = event_format_for(STDOUT_FILENO, settings->json) == EVENT_JSON;
-    struct job job;
-    bool ok = job_start(&job, operands->items[0], settings->db, NETWORK_PUBLIC) &&
-              job_find(&job, operands, json ? add_json : describe, &job.out);
-    return job_end(&job, ok);
+    struct tracer tracer = {0};
+    bool ok = job_start(&tracer.job, operands->items[0], settings->db, NETWORK_PUBLIC);
+    tracer.forms.ledger = tracer.job.ledger;
+    ok = ok && job_find(&tracer.job, operands, json ? add_json : describe, &tracer);
+    forms_free(&tracer.forms);
+    return job_end(&tracer.job, ok);
 }
 
 const struct command trace_command = {

@@ -29,6 +29,7 @@ struct print_range {
 struct printer {
     struct ledger *ledger;
     uint32_t gateway;
+    struct forms forms;
     struct event_writer writer;
     bool piped;
     pthread_t thread;
@@ -63,7 +64,8 @@ static bool gather(struct printer *printer)
     struct error error;
     printer->text.size = printer->written = 0;
     printer->text_first = printer->pending.first;
-    bool read = ledger_scan(printer->ledger, printer->pending.first, printer->pending.end,
+    bool read = forms_update(&printer->forms, &error) &&
+                ledger_scan(printer->ledger, printer->pending.first, printer->pending.end,
                             gather_entry, printer, &error);
     if (read && printer->text.size < GATHER_BYTES)
         printer->pending.first = printer->pending.end;
@@ -168,6 +170,7 @@ static void release(struct printer *printer)
 {
     pthread_cond_destroy(&printer->changed);
     pthread_mutex_destroy(&printer->lock);
+    forms_free(&printer->forms);
     ledger_close(printer->ledger);
     buffer_free(&printer->text);
     free(printer);
@@ -179,7 +182,8 @@ struct printer *printer_start(const struct network *network, bool json, struct e
     if (!ledger)
         return NULL;
     struct printer *printer = allocate(1, sizeof *printer);
-    printer->ledger = ledger;
+    printer->ledger = printer->forms.ledger = ledger;
+    printer->writer.forms = &printer->forms;
     printer->gateway = network->gateway;
     printer->writer.format = event_format_for(STDOUT_FILENO, json);
     struct stat output;

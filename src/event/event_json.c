@@ -6,6 +6,7 @@ enum {
     NAME_ROOM = ESCAPE_SIZE * UINT8_MAX + 3,
     HOP_ROOM = NAME_ROOM + TIME_SIZE + ADDRESS_MAX_SIZE + 6,
     SETTINGS_ROOM = ESCAPE_SIZE * VALUE_FORM_MAX_SIZE + 128,
+    VALUE_ROOM = 2 * VALUE_NAME_MAX_SIZE + VALUE_NUMBER_MAX_SIZE + 16,
     FIELDS_ROOM = 3 * NAME_ROOM + 1024,
 };
 
@@ -216,12 +217,26 @@ static uint8_t *put_body(uint8_t *p, const struct entry *entry, struct buffer *o
     return p;
 }
 
-void event_json(const struct entry *entry, struct buffer *out)
+static uint8_t *put_values(uint8_t *p, const struct values *values)
 {
-    size_t most = FIELDS_ROOM + (size_t)entry->hops * HOP_ROOM + ESCAPE_SIZE * entry->data_size;
+    for (unsigned i = 0; i < values->count; i++) {
+        const struct value *value = &values->items[i];
+        p = i ? put_literal(p, ",") : put_literal(p, ",\"values\":{");
+        p = put_literal(put_string(p, bytes_of_text(value->name)), ":");
+        p = put_bytes(p, value->number, strlen(value->number));
+    }
+    return values->count ? put_literal(p, "}") : p;
+}
+
+void event_json(const struct entry *entry, struct forms *forms, struct buffer *out)
+{
+    struct values values;
+    entry_values(entry, forms, &values);
+    size_t most = FIELDS_ROOM + (size_t)entry->hops * HOP_ROOM + ESCAPE_SIZE * entry->data_size +
+                  (size_t)values.count * VALUE_ROOM;
     uint8_t *p = buffer_room(out, most);
     p = put_word(put_literal(p, "{\"event\":"), entry_type_name(entry->type));
-    p = put_body(p, entry, out);
+    p = put_values(put_body(p, entry, out), &values);
     if (entry->generation)
         p = put_decimal(put_literal(p, ",\"generation\":"), entry->generation);
     if (entry->gateway != GATEWAY_ID)

@@ -1,5 +1,6 @@
 /* Events for a terminal. */
 #include "event/spell.h"
+#include "values/derive.h"
 
 #include <inttypes.h>
 
@@ -149,6 +150,17 @@ static const char *kind_of(const struct entry *entry)
     return entry->type == ENTRY_ALERT ? alert_kind_name(entry->kind) : entry_type_name(entry->type);
 }
 
+/* Adds `before` too, if there are any. */
+static void add_values(struct buffer *out, const char *before, const struct entry *entry,
+                       struct forms *forms)
+{
+    struct values values;
+    entry_values(entry, forms, &values);
+    for (const struct value *value = values.items; value < values.items + values.count; value++)
+        buffer_printf(out, "%s%s %s%s%s", value == values.items ? before : ", ", value->name,
+                      value->number, *value->unit ? " " : "", value->unit);
+}
+
 void event_text(struct event_writer *writer, const struct entry *entry, struct buffer *out)
 {
     add_time(out, entry->received_ms, SECONDS_SIZE);
@@ -174,7 +186,12 @@ void event_text(struct event_writer *writer, const struct entry *entry, struct b
         add_marks(out, marks, ", ");
         buffer_add_text(out, ") ");
     }
-    if (has_data(entry))
+    /* A person can read the other forms as they are. */
+    size_t size = out->size;
+    if (entry->type == ENTRY_READING &&
+        strcmp(forms_find(writer->forms, &entry->origin), FORM_LPP) == 0)
+        add_values(out, "", entry, writer->forms);
+    if (has_data(entry) && out->size == size)
         add_shown(out, data_of(entry));
     while (out->bytes[out->size - 1] == ' ')
         out->size--;
@@ -234,7 +251,7 @@ static void describe_other(struct buffer *out, const struct entry *entry)
     add_time(out, entry->received_ms, TIME_SIZE);
 }
 
-void event_describe(const struct entry *entry, struct buffer *out)
+void event_describe(const struct entry *entry, struct forms *forms, struct buffer *out)
 {
     buffer_printf(out, "%s%s", entry->type == ENTRY_ALERT ? "alert: " : "", kind_of(entry));
     if (entry->origin.name_size)
@@ -247,6 +264,7 @@ void event_describe(const struct entry *entry, struct buffer *out)
         buffer_add_text(out, "\n  data      ");
         add_shown(out, data_of(entry));
     }
+    add_values(out, "\n  values    ", entry, forms);
     if (entry->type == ENTRY_READING)
         describe_path(out, entry);
     else

@@ -1,7 +1,5 @@
 #include "event/spell.h"
 
-#include "base/utf8.h"
-
 uint8_t *put_decimal(uint8_t *p, uint64_t value)
 {
     size_t size = 1;
@@ -69,28 +67,6 @@ uint8_t *put_time(uint8_t *p, uint32_t unix_s)
 {
     put_time_ms(p, (int64_t)unix_s * 1000);
     return put_literal(p + SECONDS_SIZE, "Z");
-}
-
-size_t next_character(struct bytes text, uint32_t *character)
-{
-    uint8_t first = text.at[0];
-    *character = first;
-    if (first < 0x80)
-        return 1;
-    size_t size = 2U + (first >= 0xE0) + (first >= 0xF0);
-    if (size > text.size || !utf8_valid(text.at, size))
-        return 0;
-    *character &= 0x7FU >> size;
-    for (size_t i = 1; i < size; i++)
-        *character = *character << 6 | (text.at[i] & 0x3FU);
-    return size;
-}
-
-bool is_control(uint32_t character)
-{
-    return character < ' ' || (character >= 0x7F && character < 0xA0) ||
-           (character >= 0x2028 && character <= 0x202E) ||
-           (character >= 0x2066 && character <= 0x2069);
 }
 
 void add_marks(struct buffer *out, unsigned flags, const char *between)

@@ -2,6 +2,7 @@
 #ifndef ZIRCON_EVENT_SPELL_H
 #define ZIRCON_EVENT_SPELL_H
 
+#include "base/utf8.h"
 #include "event/event.h"
 
 enum {
@@ -19,11 +20,10 @@ uint8_t *put_address(uint8_t *p, uint32_t address);
 uint8_t *put_time_ms(uint8_t *p, int64_t unix_ms);
 uint8_t *put_time(uint8_t *p, uint32_t unix_s);
 
-/* The size of the UTF-8 character at the start of `text`, which is not empty; 0 if it is none. */
-size_t next_character(struct bytes text, uint32_t *character);
-
-/* Whether a terminal would act on the character, or reorder the line, instead of showing it. */
-bool is_control(uint32_t character);
+static inline size_t next_character(struct bytes text, uint32_t *character)
+{
+    return utf8_next(text.at, text.size, character);
+}
 
 /* Adds text for a terminal: control characters and bytes that are not UTF-8 become escapes. */
 void add_shown(struct buffer *out, struct bytes text);
@@ -55,6 +55,6 @@ static inline bool has_data(const struct entry *entry)
 }
 
 void event_text(struct event_writer *writer, const struct entry *entry, struct buffer *out);
-void event_csv(const struct entry *entry, struct buffer *out);
+void event_csv(const struct event_writer *writer, const struct entry *entry, struct buffer *out);
 
 #endif

@@ -3,6 +3,8 @@
 #include "base/clock.h"
 #include "event/spell.h"
 #include "health/json.h"
+#include "http/charts.h"
+#include "http/search.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
@@ -10,7 +12,6 @@
 enum {
     WINDOWS = 3,
     SCAN_STEP = 16384,
-    CATCH_UP_MS = 250, /* an answer waits no longer for the log to be read */
     MAX_LISTED = 5000, /* links, and nodes that are on none of them */
 };
 
@@ -27,22 +28,13 @@ struct view {
 
 struct api {
     struct ledger *ledger;
+    struct forms forms;
     char *origin;
     struct view views[WINDOWS];
+    struct charts charts;
+    struct latest latest;
+    uint64_t latest_end; /* of the entries that it has seen */
 };
-
-/* One request on its way. Each step returns false with `status` and `error` set. */
-struct exchange {
-    struct api *api;
-    const struct http_request *request;
-    struct http_response *response;
-    struct buffer *out;
-    int status;
-    struct error error;
-};
-
-#define refuse(exchange, code, ...)                                                                \
-    ((exchange)->status = (code), fail(&(exchange)->error, __VA_ARGS__))
 
 /* ---- Following the log ---- */
 
@@ -62,7 +54,7 @@ static bool catch_up(struct view *view, struct ledger *ledger, int64_t window_ms
     if (!ledger_head(ledger, &head, error))
         return false;
     view->log_size = head.size;
-    int64_t deadline = steady_ms() + CATCH_UP_MS;
+    int64_t deadline = steady_ms() + ANSWER_BUDGET_MS;
     while (view->health.next < head.size && steady_ms() < deadline) {
         uint64_t end = view->health.next + SCAN_STEP;
         if (!health_read(&view->health, ledger, end < head.size ? end : head.size, error))
@@ -73,22 +65,16 @@ static bool catch_up(struct view *view, struct ledger *ledger, int64_t window_ms
     return true;
 }
 
-static bool choose_view(struct exchange *exchange, struct view **view)
+static bool choose_view(struct api *api, struct exchange *exchange, struct view **view)
 {
-    const char *name = exchange->request->window;
+    const char *name = exchange_parameter(exchange, "window");
     size_t i = 0;
     while (name && i < WINDOWS && strcmp(name, windows[i].name) != 0)
         i++;
     if (i == WINDOWS)
         return refuse(exchange, 400, "the window must be 5m, 1h or 24h");
-    *view = &exchange->api->views[i];
-    return catch_up(*view, exchange->api->ledger, windows[i].ms, &exchange->error);
-}
-
-static bool add_entry(void *out, const struct entry *entry)
-{
-    event_json(entry, out);
-    return true;
+    *view = &api->views[i];
+    return catch_up(*view, api->ledger, windows[i].ms, &exchange->error);
 }
 
 /* Newest first. */
@@ -99,7 +85,8 @@ static bool add_events(struct exchange *exchange, const char *before, const stru
     for (uint64_t age = 0; recent && age < recent->count && age < HEALTH_RECENT; age++) {
         uint64_t index = recent->index[(recent->count - 1 - age) % HEALTH_RECENT];
         size_t size = out->size;
-        if (!ledger_scan(exchange->api->ledger, index, index + 1, add_entry, out, &exchange->error))
+        if (!ledger_scan(exchange->ledger, index, index + 1, exchange_add_event, exchange,
+                         &exchange->error))
             return false;
         if (out->size > size) /* or else it was pruned */
             buffer_add_text(out, ",");
@@ -154,22 +141,22 @@ static void add_graph(struct buffer *out, const struct health *health)
     free(ranks);
 }
 
-static bool get_network(struct exchange *exchange)
+static bool get_network(struct api *api, struct exchange *exchange)
 {
     struct view *view = NULL;
-    if (!choose_view(exchange, &view))
+    if (!choose_view(api, exchange, &view))
         return false;
-    add_json_text(exchange->out, "{\"name\":", exchange->api->origin);
+    add_json_text(exchange->out, "{\"name\":", api->origin);
     add_totals(exchange->out, view);
     add_graph(exchange->out, &view->health);
     buffer_add_text(exchange->out, "}");
     return true;
 }
 
-static bool get_latest(struct exchange *exchange)
+static bool get_latest(struct api *api, struct exchange *exchange)
 {
     struct view *view = NULL;
-    if (!choose_view(exchange, &view) ||
+    if (!choose_view(api, exchange, &view) ||
         !add_events(exchange, "{\"readings\":", &view->health.readings) ||
         !add_events(exchange, ",\"losses\":", &view->health.losses) ||
         !add_events(exchange, ",\"alerts\":", &view->health.alerts))
@@ -178,10 +165,10 @@ static bool get_latest(struct exchange *exchange)
     return true;
 }
 
-static bool get_node(struct exchange *exchange, const char *name)
+static bool get_node(struct api *api, struct exchange *exchange, const char *name)
 {
     struct view *view = NULL;
-    if (!choose_view(exchange, &view))
+    if (!choose_view(api, exchange, &view))
         return false;
     const struct health *health = &view->health;
     const struct health_node *node = health->nodes;
@@ -206,7 +193,7 @@ static bool get_node(struct exchange *exchange, const char *name)
 /* `rest` is ID or ID/receipt. */
 static bool get_event(struct exchange *exchange, const char *rest)
 {
-    struct ledger *ledger = exchange->api->ledger;
+    struct ledger *ledger = exchange->ledger;
     struct buffer *out = exchange->out;
     size_t digits = strcspn(rest, "/");
     bool receipt = strcmp(rest + digits, "/receipt") == 0;
@@ -214,7 +201,7 @@ static bool get_event(struct exchange *exchange, const char *rest)
     if ((rest[digits] && !receipt) ||
         !decimal_parse((struct bytes){(const uint8_t *)rest, digits}, &id))
         return refuse(exchange, 404, "an event's id is a number");
-    if (!ledger_scan(ledger, id, id + 1, add_entry, out, &exchange->error))
+    if (!ledger_scan(ledger, id, id + 1, exchange_add_event, exchange, &exchange->error))
         return false;
     if (!out->size)
         return refuse(exchange, 404, "the log has no event %" PRIu64 ", or it was pruned", id);
@@ -231,27 +218,41 @@ static const char *after(const char *path, const char *prefix)
     return strncmp(path, prefix, strlen(prefix)) == 0 ? path + strlen(prefix) : NULL;
 }
 
-static bool route(struct exchange *exchange)
+/* `rest` is NAME or NAME/values. */
+static bool route_node(struct api *api, struct exchange *exchange, const char *rest)
+{
+    char name[NAME_MAX_SIZE + 1] = {0};
+    size_t size = strcspn(rest, "/");
+    if (size >= sizeof name || strcmp(rest + size, "/values") != 0)
+        return exchange_allow(exchange, " window ") && get_node(api, exchange, rest);
+    memcpy(name, rest, size);
+    return exchange_allow(exchange, CHART_PARAMETERS) &&
+           charts_answer(&api->charts, exchange, name);
+}
+
+static bool route(struct api *api, struct exchange *exchange)
 {
     const char *path = exchange->request->path;
     const char *node = after(path, "/api/v1/nodes/");
     const char *event = after(path, "/api/v1/events/");
     if (strcmp(path, "/api/v1/network") == 0)
-        return get_network(exchange);
+        return exchange_allow(exchange, " window ") && get_network(api, exchange);
     if (strcmp(path, "/api/v1/events") == 0)
-        return get_latest(exchange);
+        return exchange_allow(exchange, SEARCH_PARAMETERS) &&
+               (search_is_asked(exchange) ? search_answer(exchange) : get_latest(api, exchange));
     if (node)
-        return get_node(exchange, node);
+        return route_node(api, exchange, node);
     if (event)
-        return get_event(exchange, event);
+        return exchange_allow(exchange, " window ") && get_event(exchange, event);
     return refuse(exchange, 404, "no such route; start at /api/v1/network");
 }
 
 void api_answer(struct api *api, const struct http_request *request, struct http_response *response)
 {
-    struct exchange exchange = {api, request, response, &response->body, .status = 503};
+    struct exchange exchange = {api->ledger, &api->forms,     request,
+                                response,    &response->body, .status = 503};
     response->type = "application/json";
-    if (route(&exchange))
+    if (forms_update(&api->forms, &exchange.error) && route(api, &exchange))
         return;
     response->status = exchange.status;
     response->type = "application/json";
@@ -260,13 +261,24 @@ void api_answer(struct api *api, const struct http_request *request, struct http
     buffer_add_text(&response->body, "}");
 }
 
+const struct latest *api_latest_values(struct api *api, struct error *error)
+{
+    struct ledger_head head;
+    if (!ledger_head(api->ledger, &head, error) ||
+        !latest_read(&api->latest, api->latest_end, head.size, error))
+        return NULL;
+    api->latest_end = head.size;
+    return &api->latest;
+}
+
 struct api *api_open(const struct network *network, struct error *error)
 {
     struct ledger *ledger = network_ledger(network, error);
     if (!ledger)
         return NULL;
     struct api *api = allocate(1, sizeof *api);
-    api->ledger = ledger;
+    api->ledger = api->forms.ledger = ledger;
+    api->latest.forms = &api->forms;
     api->origin = duplicate(network->origin);
     return api;
 }
@@ -277,6 +289,9 @@ void api_close(struct api *api)
         return;
     for (size_t i = 0; i < WINDOWS; i++)
         health_free(&api->views[i].health);
+    charts_free(&api->charts);
+    latest_free(&api->latest);
+    forms_free(&api->forms);
     ledger_close(api->ledger);
     free(api->origin);
     free(api);

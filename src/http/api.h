@@ -4,6 +4,7 @@
 
 #include "directory/network.h"
 #include "http/http.h"
+#include "values/latest.h"
 
 struct api;
 
@@ -13,5 +14,8 @@ void api_close(struct api *api);
 
 void api_answer(struct api *api, const struct http_request *request,
                 struct http_response *response);
+
+/* Brought up to date with the log. NULL if that cannot be read. */
+const struct latest *api_latest_values(struct api *api, struct error *error);
 
 #endif

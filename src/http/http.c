@@ -137,10 +137,14 @@ static void on_request(struct evhttp_request *request, void *context)
     const char *encoded = evhttp_uri_get_path(uri);
     const char *query = evhttp_uri_get_query(uri);
     char *path = evhttp_uridecode(encoded ? encoded : "", 0, NULL);
+    struct http_request asked = {path ? path : ""};
     struct evkeyvalq parameters;
-    evhttp_parse_query_str(query ? query : "", &parameters);
+    asked.bad_query = evhttp_parse_query_str(query ? query : "", &parameters) != 0;
+    const struct evkeyval *pair = parameters.tqh_first;
+    for (; pair && asked.parameter_count < HTTP_MAX_PARAMETERS; pair = pair->next.tqe_next)
+        asked.parameters[asked.parameter_count++] = (struct http_parameter){pair->key, pair->value};
+    asked.bad_query |= pair != NULL;
 
-    struct http_request asked = {path ? path : "", evhttp_find_header(&parameters, "window")};
     struct http_response response = {.status = 200, .type = "text/plain; charset=utf-8"};
     if (admit(http, request, asked.path, &response))
         http->handle(http->context, &asked, &response);

@@ -12,9 +12,20 @@ struct http_settings {
     const char *token_file; /* or else $ZIRCON_HTTP_TOKEN; one is needed off loopback */
 };
 
+enum {
+    HTTP_MAX_PARAMETERS = 16
+};
+
+struct http_parameter {
+    const char *name, *value;
+};
+
+/* The path and the values are decoded. */
 struct http_request {
-    const char *path;   /* decoded */
-    const char *window; /* the one query parameter there is; NULL if absent */
+    const char *path;
+    struct http_parameter parameters[HTTP_MAX_PARAMETERS];
+    size_t parameter_count;
+    bool bad_query; /* it is malformed, or has more parameters */
 };
 
 /* It starts as 200, plain text and empty. */

@@ -93,3 +93,35 @@ void publisher_metrics(struct buffer *out, struct publisher_status status, uint6
     plain(out, "mqtt_backlog_entries", log_size > status.position ? log_size - status.position : 0,
           "Entries of the log that the broker has yet to get.");
 }
+
+/* The text is printable, so these two are all that needs an escape. */
+static void add_label(struct buffer *out, const char *before, const char *text)
+{
+    buffer_printf(out, "%s=\"", before);
+    for (; *text; text++) {
+        buffer_add(out, "\\", *text == '"' || *text == '\\');
+        buffer_add(out, text, 1);
+    }
+    buffer_add_text(out, "\"");
+}
+
+void value_metrics(struct buffer *out, const struct latest *latest)
+{
+    describe(out, "value", "The latest verified value of that name from that node.");
+    for (const struct latest_node *node = latest->first; node; node = node->next) {
+        for (unsigned i = 0; !node->silent && i < node->count; i++) {
+            add_label(out, "zircon_value{origin", node->name);
+            add_label(out, ",name", node->values[i].name);
+            add_label(out, ",unit", node->values[i].unit);
+            buffer_printf(out, "} %s\n", node->values[i].number);
+        }
+    }
+    describe(out, "values_received_timestamp_seconds", "When the node's latest values came.");
+    for (const struct latest_node *node = latest->first; node; node = node->next) {
+        if (node->count) {
+            add_label(out, "zircon_values_received_timestamp_seconds{origin", node->name);
+            buffer_printf(out, "} %.3f\n", (double)node->received_ms / 1000);
+        }
+    }
+    plain(out, "values_left_out_total", latest->left_out, "Values past the bounds on series.");
+}

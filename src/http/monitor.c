@@ -48,6 +48,19 @@ static void serve_metrics(struct monitor *monitor, struct http_response *respons
                           snapshot.gateway.log_size);
 }
 
+static void serve_values(struct monitor *monitor, struct http_response *response)
+{
+    struct error error;
+    const struct latest *values = api_latest_values(monitor->api, &error);
+    if (values) {
+        response->type = METRICS_TYPE;
+        value_metrics(&response->body, values);
+    } else {
+        response->status = 503;
+        buffer_printf(&response->body, "%s\n", error.text);
+    }
+}
+
 /* NULL if there is none. A broker that is away is no reason to restart a gateway. */
 static const char *trouble(struct monitor *monitor)
 {
@@ -98,6 +111,8 @@ static void handle(void *context, const struct http_request *request,
     struct monitor *monitor = context;
     if (strcmp(request->path, "/metrics") == 0) {
         serve_metrics(monitor, response);
+    } else if (monitor->api && strcmp(request->path, "/metrics/values") == 0) {
+        serve_values(monitor, response);
     } else if (strcmp(request->path, "/healthz") == 0) {
         serve_health(monitor, response);
     } else if (monitor->api && strncmp(request->path, "/api/", strlen("/api/")) == 0) {

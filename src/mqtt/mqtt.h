@@ -13,6 +13,7 @@ struct mqtt_settings {
     const char *password_file; /* or else $ZIRCON_MQTT_PASSWORD */
     const char *ca_file;       /* or else the system's authorities */
     const char *cert_file, *key_file;
+    bool home_assistant; /* a publisher also announces the nodes' values to it */
 };
 
 /* ---- The gateway's events, from a durable position in the log ---- */

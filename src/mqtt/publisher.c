@@ -4,8 +4,8 @@
  */
 #include "base/clock.h"
 #include "event/event.h"
+#include "mqtt/home_assistant.h"
 #include "mqtt/library.h"
-#include "mqtt/outbox.h"
 #include "process/background.h"
 
 #include <inttypes.h>
@@ -20,6 +20,7 @@ enum {
     CHORE_MS = 1000,    /* between checkpoints, and between saves of the position */
     IDLE_MS = 5000,     /* often enough to keep the connection alive */
     DRAIN_MS = 1500,
+    REPEAT_MS = 3000, /* for Home Assistant to subscribe to what was announced */
     MAX_PREFIX = 256,
 };
 
@@ -27,12 +28,16 @@ struct publisher {
     struct broker broker;
     pthread_t thread;
     struct ledger *ledger;
+    struct forms forms;
     uint32_t gateway;
     char *prefix;
     struct buffer status_topic, checkpoint_topic;
 
     struct outbox outbox;
     uint64_t scanned; /* the outbox covers the log up to here */
+
+    struct home_assistant *home; /* or NULL */
+    int64_t repeat_due_ms;       /* where the broker retains nothing; 0 for never */
 
     uint64_t saved, checkpointed; /* positions */
     int checkpoint_id;            /* of one that is not yet acknowledged */
@@ -58,19 +63,28 @@ static bool check_ledger(struct publisher *publisher, bool worked, const struct 
 static bool take_entry(void *context, const struct entry *entry)
 {
     struct publisher *publisher = context;
-    publisher->scanned = entry->index + 1;
-    if (entry->gateway != publisher->gateway ||
-        (entry->type != ENTRY_READING && entry->type != ENTRY_ALERT))
-        return true;
-
     struct outbox *outbox = &publisher->outbox;
+    publisher->scanned = entry->index + 1;
+    if (publisher->home)
+        home_assistant_follow(publisher->home, entry);
+    if (entry->gateway != publisher->gateway || !entry_is_verdict(entry))
+        return outbox->count < BATCH;
+
     struct publication event = {.index = entry->index, .event = true};
     if (entry->type == ENTRY_READING)
-        event_json(entry, outbox_add(outbox, event, "%s/%.*s/reading", publisher->prefix,
-                                     entry->origin.name_size, entry->origin.name));
+        event_json(entry, &publisher->forms,
+                   outbox_add(outbox, event, "%s/%.*s/reading", publisher->prefix,
+                              entry->origin.name_size, entry->origin.name));
     else
-        event_json(entry, outbox_add(outbox, event, "%s/alerts", publisher->prefix));
+        event_json(entry, NULL, outbox_add(outbox, event, "%s/alerts", publisher->prefix));
     return outbox->count < BATCH;
+}
+
+static void tell_home_assistant(struct publisher *publisher)
+{
+    bool announced = home_assistant_flush(publisher->home, publisher->scanned);
+    if (announced && !publisher->broker.limits.retain && !publisher->repeat_due_ms)
+        publisher->repeat_due_ms = steady_ms() + REPEAT_MS;
 }
 
 static void load_batch(struct publisher *publisher)
@@ -79,15 +93,20 @@ static void load_batch(struct publisher *publisher)
     publisher->behind = false;
     struct ledger_head head;
     struct error error;
-    bool worked = ledger_head(publisher->ledger, &head, &error);
+    bool worked =
+        ledger_head(publisher->ledger, &head, &error) &&
+        (!publisher->home || home_assistant_recall(publisher->home, publisher->scanned, &error));
     if (worked && publisher->scanned < head.size) {
         uint64_t limit = publisher->scanned + SCAN_LIMIT;
         uint64_t end = head.size < limit ? head.size : limit;
         worked =
+            forms_update(&publisher->forms, &error) &&
             ledger_scan(publisher->ledger, publisher->scanned, end, take_entry, publisher, &error);
         if (worked && publisher->outbox.count < BATCH)
             publisher->scanned = end; /* past any that were pruned */
     }
+    if (publisher->home)
+        tell_home_assistant(publisher);
     if (!check_ledger(publisher, worked, &error) || publisher->scanned < head.size)
         publisher->behind = true;
 }
@@ -149,6 +168,32 @@ static void publish_checkpoint(struct publisher *publisher)
     buffer_free(&note);
 }
 
+static void repeat_to_home_assistant(struct publisher *publisher, unsigned changes)
+{
+    home_assistant_repeat(publisher->home, changes);
+    publisher->behind = true;
+}
+
+static void on_received(void *context, const struct mosquitto_message *message, bool repeated)
+{
+    (void)repeated;
+    struct publisher *publisher = context;
+    struct bytes payload = {message->payload, (size_t)message->payloadlen};
+    if (publisher->home && bytes_equal(payload, bytes_of_text("online")))
+        repeat_to_home_assistant(publisher, CHANGED_NAMES | CHANGED_NUMBERS | CHANGED_SILENCE);
+}
+
+/* Without retained messages, Home Assistant misses all that came before it had subscribed. */
+static void repeat_if_due(struct publisher *publisher)
+{
+    if (!publisher->repeat_due_ms || steady_ms() < publisher->repeat_due_ms ||
+        publisher->status_id || outbox_is_probing(&publisher->outbox))
+        return;
+    publisher->repeat_due_ms = 0;
+    publish_status(publisher, "online");
+    repeat_to_home_assistant(publisher, CHANGED_NUMBERS | CHANGED_SILENCE);
+}
+
 static void find_progress(struct publisher *publisher)
 {
     const struct outbox *outbox = &publisher->outbox;
@@ -166,6 +211,7 @@ static void publish_events(struct publisher *publisher)
 /* Returns how long the next turn can wait. */
 static int take_turn(struct publisher *publisher)
 {
+    repeat_if_due(publisher);
     publish_events(publisher);
     uint64_t position = publisher->position;
     bool chores = position != publisher->saved || position != publisher->checkpointed;
@@ -179,7 +225,7 @@ static int take_turn(struct publisher *publisher)
     bool empty = outbox_is_empty(&publisher->outbox);
     if (empty && publisher->behind)
         return publisher->ledger_failing ? CHORE_MS : 0;
-    return chores || !empty ? CHORE_MS / 4 : IDLE_MS;
+    return chores || !empty || publisher->repeat_due_ms ? CHORE_MS / 4 : IDLE_MS;
 }
 
 /* Sends what can be sent in a moment, and then the last checkpoint. */
@@ -208,6 +254,10 @@ static void serve_connection(struct publisher *publisher)
     publisher->checkpointed = UINT64_MAX;
     publisher->checkpoint_id = 0;
     publish_status(publisher, "online");
+    if (publisher->home) {
+        mosquitto_subscribe(publisher->broker.client, NULL, HOME_ASSISTANT_STATUS_TOPIC, 0);
+        repeat_to_home_assistant(publisher, CHANGED_NAMES | CHANGED_NUMBERS | CHANGED_SILENCE);
+    }
     while (!publisher->broker.stopping)
         if (!broker_wait(&publisher->broker, take_turn(publisher)))
             return;
@@ -251,6 +301,8 @@ static bool open_broker(struct broker *broker, const struct mqtt_settings *setti
 
 bool publisher_check(const struct mqtt_settings *settings, struct error *error)
 {
+    if (settings->home_assistant && !settings->url)
+        return fail_input(error, "--home-assistant needs --mqtt, with the broker that it uses");
     return broker_check(open_broker, settings, error);
 }
 
@@ -267,7 +319,8 @@ static bool find_position(struct publisher *publisher, struct error *error)
     return cursor || ledger_save_cursor(publisher->ledger, CURSOR, head.size + 1, error);
 }
 
-static bool start(struct publisher *publisher, const struct network *network, struct error *error)
+static bool start(struct publisher *publisher, const struct network *network, bool home_assistant,
+                  struct error *error)
 {
     publisher->gateway = network->gateway;
     buffer_printf(&publisher->checkpoint_topic, "%s/checkpoint", publisher->prefix);
@@ -279,11 +332,16 @@ static bool start(struct publisher *publisher, const struct network *network, st
     broker->will_topic = (const char *)publisher->status_topic.bytes;
     broker->will = "offline";
     broker->answered = on_answered;
+    broker->received = on_received;
     broker->context = publisher;
     outbox_init(&publisher->outbox, broker);
     broker_set_id(broker, network->verifier_key, broker->will_topic);
+    if (home_assistant)
+        publisher->home =
+            home_assistant_new(&publisher->forms, &publisher->outbox, publisher->prefix,
+                               broker->will_topic, network->verifier_key);
 
-    publisher->ledger = network_ledger(network, error);
+    publisher->ledger = publisher->forms.ledger = network_ledger(network, error);
     return publisher->ledger && find_position(publisher, error) &&
            background_start(&publisher->thread, run, publisher, error);
 }
@@ -295,6 +353,8 @@ static void release(struct publisher *publisher)
         ledger_close(publisher->ledger);
     buffer_free(&publisher->status_topic);
     buffer_free(&publisher->checkpoint_topic);
+    home_assistant_free(publisher->home);
+    forms_free(&publisher->forms);
     outbox_free(&publisher->outbox);
     free(publisher->prefix);
     free(publisher);
@@ -305,7 +365,8 @@ struct publisher *publisher_start(const struct mqtt_settings *settings,
 {
     struct publisher *publisher = allocate(1, sizeof *publisher);
     publisher->prefix = duplicate(settings->prefix ? settings->prefix : "zircon");
-    if (open_broker(&publisher->broker, settings, error) && start(publisher, network, error))
+    if (open_broker(&publisher->broker, settings, error) &&
+        start(publisher, network, settings->home_assistant, error))
         return publisher;
     release(publisher);
     return NULL;

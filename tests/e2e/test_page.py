@@ -1,6 +1,7 @@
 """The live page, in headless Chromium."""
 
 import base64
+import json
 import os
 from concurrent.futures import ThreadPoolExecutor
 
@@ -9,7 +10,7 @@ from selenium.webdriver.common.by import By
 from selenium.webdriver.common.keys import Keys
 
 from harness import run, wait_for
-from links import is_data
+from links import is_data, on_data
 from stack import HTTP, Site, chromium, resize
 
 pytestmark = pytest.mark.release
@@ -98,6 +99,38 @@ def test_markup_in_a_reading_stays_text(net, page):
     page.assert_no_errors()
     assert "TrustedHTML" in page.script(
         "try { document.body.innerHTML = '<b>'; return '' } catch (e) { return e.message }")
+
+
+@pytest.mark.parametrize("width", [1280, 360])
+def test_a_nodes_values_are_charted_and_lead_to_their_events(net, page, link, width):
+    gateway = net.gateway(*HTTP, "--loss-timeout", "1")
+    name = '<img src=x onerror="window.hit=1">'
+    lossy = link(net.relay("r1", gateway), up=on_data(2, lambda _: []))
+    net.send("s1", lossy, [json.dumps({name: 0, "far": far, "t": t})
+                           for t, far in ((20, -1.7e308), (0, 0), (25.5, 1.7e308))])
+    loss = gateway.wait_alert("lost")
+    page.open(Site(gateway), width)
+    page.click("#map .node.source")
+    assert page.wait(".chart b", count=3) == [name, "far", "t"]
+    assert page.texts(".readout") == ["0", "1.7e+308", "25.5"]
+
+    page.click(".chart .mark.lost path")
+    page.wait("#detail h2", f"s1 #{loss['seq']} lost")
+    page.browser.find_element(By.CSS_SELECTOR, ".chart:last-child svg").send_keys(
+        Keys.ARROW_LEFT, Keys.ENTER)
+    page.wait("#detail .facts", "t = 20")
+    assert page.texts(".timeline a") == ["s1", "r1", "gateway"]
+    page.wait("#detail .button", "receipt")
+
+    page.browser.find_element(By.CSS_SELECTOR, "#span option[value='30d']").click()
+    net.send("s1", gateway, ["new=1"], "--confirm")
+    page.browser.refresh()
+    page.wait(".chart b", "new")
+    assert page.script("return [span.value, window.hit]") == ["30d", None]
+    page.click(".chart:nth-child(3) svg")
+    page.wait("#detail .facts", "new = 1")
+    page.assert_fits()
+    page.assert_no_errors()
 
 
 @pytest.mark.parametrize("width", [1280, 360])

@@ -67,7 +67,7 @@ static void check_line(const struct buffer *line, enum event_format format)
 {
     require(utf8_valid(line->bytes, line->size) && line->bytes[line->size - 1] == '\n');
     for (size_t i = 0; i + 1 < line->size; i++)
-        require(line->bytes[i] >= ' ');
+        require(line->bytes[i] >= ' ' || (line->bytes[i] == '\t' && format == EVENT_CSV));
     if (format == EVENT_JSON) {
         json_t *object = json_loadb((const char *)line->bytes, line->size,
                                     JSON_ALLOW_NUL | JSON_DECODE_INT_AS_REAL, NULL);
@@ -86,7 +86,7 @@ static void check_entry(const struct entry *entry, struct bytes leaf)
         event_write(&(struct event_writer){format}, entry, &out);
         check_line(&out, format);
     }
-    event_describe(entry, &out);
+    event_describe(entry, NULL, &out);
     buffer_free(&out);
 }
 

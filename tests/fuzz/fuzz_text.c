@@ -1,4 +1,5 @@
-/* What people write and what a serial line brings: lines, INI files, tables, values and SLIP. */
+/* What people write and what a serial line brings: lines, INI files, tables, options, SLIP,
+ * readings. */
 #include "fuzz.h"
 
 #include "base/utf8.h"
@@ -9,7 +10,10 @@
 #include "text/lines.h"
 #include "text/moment.h"
 #include "text/table.h"
+#include "values/derive.h"
 #include "zircon/slip.h"
+
+#include <jansson.h>
 
 static const char *take_encoding(struct reader *input)
 {
@@ -138,10 +142,26 @@ static void fuzz_slip(struct reader *input)
     free(slip.buffer);
 }
 
+/* Whatever a sensor sends, its values have printable names and are numbers to JSON. */
+static void fuzz_reading(struct reader *input)
+{
+    static const char *const forms[] = {FORM_AUTOMATIC, FORM_LPP, FORM_COLUMNS "a,,b[°C]", NULL};
+    const char *form = forms[take_choice(input, COUNT_OF(forms))];
+    char *own_form = text_copy(take_bytes(input, form ? 0 : 40));
+    struct values values;
+    values_derive(&values, take_rest(input), form ? form : own_form);
+    for (const struct value *value = values.items; value < values.items + values.count; value++) {
+        json_t *number = json_loads(value->number, JSON_DECODE_ANY | JSON_DECODE_INT_AS_REAL, NULL);
+        require(json_is_number(number) && value_name_is_fit(bytes_of_text(value->name)));
+        json_decref(number);
+    }
+    free(own_form);
+}
+
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
-    static void (*const modes[])(struct reader *) = {fuzz_lines, fuzz_ini, fuzz_table, fuzz_value,
-                                                     fuzz_slip};
+    static void (*const modes[])(struct reader *) = {fuzz_lines, fuzz_ini,  fuzz_table,
+                                                     fuzz_value, fuzz_slip, fuzz_reading};
     struct reader input = {data, size};
     modes[take_choice(&input, COUNT_OF(modes))](&input);
     return 0;

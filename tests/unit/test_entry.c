@@ -39,7 +39,8 @@ static void assert_prints_safely(const struct entry *entry)
         struct buffer line = {0};
         event_write(&(struct event_writer){format}, entry, &line);
         for (size_t i = 0; i + 1 < line.size; i++)
-            assert_true(line.bytes[i] >= ' ' && line.bytes[i] != 0x7F);
+            assert_true((line.bytes[i] >= ' ' && line.bytes[i] != 0x7F) ||
+                        (line.bytes[i] == '\t' && format == EVENT_CSV));
         if (format == EVENT_JSON) {
             json_t *event = json_loadb((char *)line.bytes, line.size, JSON_ALLOW_NUL, NULL);
             assert_non_null(event);
