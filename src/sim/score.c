@@ -5,6 +5,10 @@
 #include <stdlib.h>
 #include <string.h>
 
+enum {
+    LATEST_SUM_MS = 60000 /* from a rejection to the alert that is taken to tell of it */
+};
+
 /* What the alerts made of one incident. */
 struct incident_score {
     uint8_t narrowest; /* links in the best stretch that contained it; 0 if none did */
@@ -275,6 +279,34 @@ static bool place_on_named_route(struct score *score, struct incident *incident,
                                   named ? named->route : truth_route(score->truth, &start, false));
 }
 
+static bool is_unclaimed(const struct score *score, const struct incident *incident)
+{
+    bool believed = incident->succeeded && !incident->extra && incident->rejected_by == NONE;
+    return !score_of(score, incident)->counted && !believed;
+}
+
+/*
+ * A sum that names a stretch claims that so many datagrams came that way. Takes up to `rest` that
+ * did, shortly before the alert, and returns how many it lacks. `from` moves on with the time.
+ */
+static uint32_t claim_in_stretch(struct score *score, const struct told_alert *alert,
+                                 uint32_t *from, uint32_t rest)
+{
+    int64_t oldest = alert->time - 2 * (int64_t)score->plan->timing.batch_ms - LATEST_SUM_MS;
+    while (*from != NONE && incident_at(score->truth, *from)->refused_at < oldest)
+        *from = incident_at(score->truth, *from)->next_refused;
+    for (struct incident *at = incident_or_null(score, *from);
+         at && rest && at->refused_at <= alert->time;
+         at = incident_or_null(score, at->next_refused)) {
+        if (is_unclaimed(score, at) && span(score, at->route, alert, at->from, at->to)) {
+            place(score, at, alert, at->route);
+            score_of(score, at)->counted = true;
+            rest--;
+        }
+    }
+    return rest;
+}
+
 /* Takes from a list up to `rest` datagrams that no alert has told of. Returns how many it lacks. */
 static uint32_t score_listed(struct score *score, const struct told_alert *alert, uint32_t node,
                              enum refusal_list list, uint32_t rest)
@@ -284,8 +316,7 @@ static uint32_t score_listed(struct score *score, const struct told_alert *alert
     while (*first != NONE && rest) {
         struct incident *at = incident_at(score->truth, *first);
         *first = at->next_refused;
-        bool believed = at->succeeded && !at->extra && at->rejected_by == NONE;
-        if (score_of(score, at)->counted || believed)
+        if (!is_unclaimed(score, at))
             continue;
         if (!place(score, at, alert, at->route) && !place_on_named_route(score, at, alert))
             note_misplaced(score, alert, truth_find(score->truth, alert->origin, alert->seq), at);
@@ -330,6 +361,20 @@ static uint32_t unreported_replays(const struct score *score)
     return count;
 }
 
+/* Alerts do not come in the order of their datagrams, so those that say the most choose first. */
+static void claim_stretches(struct score *score, const struct told_alert *alerts, size_t count,
+                            uint32_t *rest)
+{
+    uint32_t size = score->plan->size;
+    uint32_t *from = allocate(size, sizeof *from);
+    for (uint32_t node = 0; node < size; node++)
+        from[node] = score->truth->nodes[node].refused[DAMAGED_HERE].first;
+    for (size_t i = 0; i < count; i++)
+        if (alerts[i].kind == ALERT_REJECTED && alerts[i].after != NONE && alerts[i].before < size)
+            rest[i] = claim_in_stretch(score, &alerts[i], &from[alerts[i].before], rest[i]);
+    free(from);
+}
+
 static void score_alerts(struct score *score)
 {
     const struct told_alert *alerts = (const void *)score->told.bytes;
@@ -337,6 +382,7 @@ static void score_alerts(struct score *score)
     uint32_t *rest = allocate(count, sizeof *rest);
     for (size_t i = 0; i < count; i++)
         rest[i] = score_named(score, &alerts[i]);
+    claim_stretches(score, alerts, count, rest);
     for (size_t i = 0; i < count; i++)
         if (alerts[i].kind != ALERT_LOST)
             rest[i] = score_sum(score, &alerts[i], rest[i]);

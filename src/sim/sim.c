@@ -41,7 +41,7 @@ struct sim *sim_new(const struct sim_options *options, struct error *error)
         return NULL;
     }
     forwarding_start(&sim->forwarding, &sim->plan);
-    truth_start(&sim->truth, &sim->plan, &sim->forwarding);
+    truth_start(&sim->truth, &sim->plan, &sim->forwarding, &sim->now);
     score_start(&sim->score, &sim->plan, &sim->truth);
     attacks_start(&sim->attacks, &sim->truth, &sim->now);
     outsider_start(&sim->outsider, &sim->attacks);

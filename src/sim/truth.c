@@ -3,10 +3,11 @@
 #include <stdlib.h>
 #include <string.h>
 
-void truth_start(struct truth *truth, const struct plan *plan, const struct forwarding *forwarding)
+void truth_start(struct truth *truth, const struct plan *plan, const struct forwarding *forwarding,
+                 const int64_t *now)
 {
     const struct scenario *scenario = &plan->scenario;
-    *truth = (struct truth){.plan = plan, .forwarding = forwarding};
+    *truth = (struct truth){.plan = plan, .forwarding = forwarding, .now = now};
     truth->overheard = allocate(plan->fault_count, sizeof *truth->overheard);
     truth->packets = allocate(scenario->packet_count, sizeof *truth->packets);
     truth->nodes = allocate(truth->plan->size, sizeof *truth->nodes);
@@ -125,6 +126,7 @@ static void list_refusal(struct truth *truth, uint32_t node, const struct flight
     else
         incident_at(truth, list->last)->next_refused = flight->incident;
     list->last = flight->incident;
+    incident_at(truth, flight->incident)->refused_at = *truth->now;
 }
 
 static bool follows_an_injection(const struct truth *truth, uint32_t packet)

@@ -21,6 +21,7 @@ struct incident {
     uint32_t earlier;      /* the one before it on the same packet */
     uint32_t next_refused; /* the one after it in a list of refusals */
     uint32_t rejected_by;  /* the node whose check the datagram then failed, or NONE */
+    int64_t refused_at;    /* when it joined a list of refusals */
     bool extra;            /* it befell a copy or an invention, and not the real packet */
     bool succeeded;        /* an attack was believed */
 };
@@ -53,6 +54,7 @@ struct overheard {
 struct truth {
     const struct plan *plan;
     const struct forwarding *forwarding;
+    const int64_t *now;
     struct packet_truth *packets;
     struct node_truth *nodes;
     struct overheard *overheard; /* one for each fault */
@@ -61,7 +63,8 @@ struct truth {
     uint64_t sent;
 };
 
-void truth_start(struct truth *truth, const struct plan *plan, const struct forwarding *forwarding);
+void truth_start(struct truth *truth, const struct plan *plan, const struct forwarding *forwarding,
+                 const int64_t *now);
 void truth_free(struct truth *truth);
 
 /* ---- Noting ---- */

@@ -13,6 +13,7 @@ enum {
 };
 
 struct scoring {
+    int64_t now;
     struct plan plan;
     struct forwarding forwarding;
     struct truth truth;
@@ -39,7 +40,7 @@ static int start(void **state)
     struct scoring *sim = *state = allocate(1, sizeof *sim);
     assert_true(plan_make(&sim->plan, &options, &error));
     forwarding_start(&sim->forwarding, &sim->plan);
-    truth_start(&sim->truth, &sim->plan, &sim->forwarding);
+    truth_start(&sim->truth, &sim->plan, &sim->forwarding, &sim->now);
     score_start(&sim->score, &sim->plan, &sim->truth);
     sim->forwarding.uplinks[SOURCE].next = 2;
     sim->forwarding.uplinks[2].next = 3;
@@ -175,6 +176,50 @@ static void a_packet_that_failed_a_check_explains_no_rejection_further_on(void *
     assert_int_equal(sim->score.false_alarms, 1);
 }
 
+static void reject_at_3(struct scoring *sim, uint32_t sender)
+{
+    struct flights pool = {0};
+    struct flight *flight = flight_new(&pool, (const uint8_t *)"", 0);
+    flight->to = 3;
+    flight->path[flight->visited++] = sender;
+    truth_incident(&sim->truth, flight, 0, true);
+    truth_rejection(&sim->truth, flight);
+    truth_refusal(&sim->truth, flight);
+    flights_free(&pool);
+}
+
+static void tell_sum(struct scoring *sim, struct entry_node after, uint32_t count)
+{
+    struct entry entry = {.type = ENTRY_ALERT,
+                          .kind = ALERT_REJECTED,
+                          .count = count,
+                          .after = after,
+                          .before = node(3)};
+    score_entry(&sim->score, &entry, 0);
+}
+
+static void a_sum_from_two_links_that_names_one_is_misplaced(void **state)
+{
+    struct scoring *sim = *state;
+    reject_at_3(sim, 4);
+    reject_at_3(sim, 2);
+    tell_sum(sim, node(2), 2);
+    score_finish(&sim->score);
+    assert_int_equal(sim->score.faults[0].misplaced, 1);
+}
+
+static void sums_may_come_in_another_order_than_their_datagrams(void **state)
+{
+    struct scoring *sim = *state;
+    reject_at_3(sim, 4);
+    reject_at_3(sim, 2);
+    tell_sum(sim, node(2), 1);
+    tell_sum(sim, (struct entry_node){0}, 1);
+    score_finish(&sim->score);
+    assert_int_equal(sim->score.faults[0].placed, 2);
+    assert_int_equal(sim->score.faults[0].misplaced + sim->score.false_alarms, 0);
+}
+
 #define TEST(name) cmocka_unit_test_setup_teardown(name, start, stop)
 
 int main(void)
@@ -185,6 +230,8 @@ int main(void)
         TEST(an_alert_about_an_unharmed_packet_is_false),
         TEST(a_packet_that_failed_a_check_explains_no_forgery),
         TEST(a_packet_that_failed_a_check_explains_no_rejection_further_on),
+        TEST(a_sum_from_two_links_that_names_one_is_misplaced),
+        TEST(sums_may_come_in_another_order_than_their_datagrams),
         TEST(a_stretch_that_misses_the_fault_is_misplaced),
         TEST(a_stretch_that_holds_the_fault_is_measured),
     };
