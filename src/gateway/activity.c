@@ -80,6 +80,17 @@ static void learn_pause(const struct activity *activity, struct source_activity 
         own->interval_ms = next_interval(own->interval_ms, pause);
 }
 
+static void note_setting_out(const struct activity *activity, struct source_activity *own,
+                             const struct entry *entry)
+{
+    const struct gateway_context *context = activity->context;
+    uint32_t transit = entry->hops ? entry->path[0].age_ms : 0;
+    if (transit == HOP_TIME_UNKNOWN)
+        transit = context->options.loss_timeout_ms;
+    own->set_out_at = earliest(entry->received_ms - context->clock_offset, context->now) - transit;
+    own->knows_set_out = true;
+}
+
 void activity_count_reading(struct activity *activity, const struct member *origin,
                             const struct entry *entry, bool newest, bool late)
 {
@@ -101,8 +112,10 @@ void activity_count_reading(struct activity *activity, const struct member *orig
             learn_pause(activity, own, at - own->reading_at);
         own->reading_ms = entry->received_ms;
         own->reading_at = at;
-        own->transit_ms = entry->hops ? entry->path[0].age_ms : 0;
     }
+    /* A resend, or a reading that was overtaken, set out before some that followed it. */
+    if (newest && !(entry->flags & ENTRY_RESENT))
+        note_setting_out(activity, own, entry);
     contacts_note_seen(activity->contacts, origin, entry->received_ms);
     own->silent = false;
     expect_reading(activity, origin);
@@ -118,8 +131,12 @@ void activity_count_lost(struct activity *activity, const struct member *origin,
 void activity_restore(struct activity *activity, const struct member *origin,
                       const struct source_activity *saved)
 {
-    *state_of(activity, origin) = *saved;
-    state_of(activity, origin)->reading_at = saved->reading_ms - activity->context->clock_offset;
+    const struct gateway_context *context = activity->context;
+    struct source_activity *own = state_of(activity, origin);
+    *own = *saved;
+    own->reading_at = saved->reading_ms - context->clock_offset;
+    own->set_out_at = earliest(own->reading_at, context->now) - context->options.loss_timeout_ms;
+    own->knows_set_out = saved->reading_ms != 0;
     expect_reading(activity, origin);
 }
 

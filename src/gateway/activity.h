@@ -11,12 +11,13 @@
 #include "gateway/alerts.h"
 #include "gateway/contacts.h"
 
-/* All but `reading_at` and `transit_ms` is saved. */
+/* The times on the steady clock are not saved. */
 struct source_activity {
     uint64_t delivered, lost;
-    int64_t reading_ms;    /* Unix time of its latest reading, or 0 */
-    int64_t reading_at;    /* the same on the steady clock */
-    uint32_t transit_ms;   /* of that reading, from its first relay */
+    int64_t reading_ms; /* Unix time of its latest reading, or 0 */
+    int64_t reading_at; /* the same on the steady clock */
+    int64_t set_out_at; /* no reading that is still to come set out before this, if it is known */
+    bool knows_set_out;
     uint32_t interval_ms;  /* its usual pause; 0 if unknown */
     uint32_t capture_time; /* of the highest-numbered reading that had one */
     bool silent;

@@ -84,6 +84,20 @@ static bool held_it_broken(const struct weighed_records *weighed, uint32_t relay
     return false;
 }
 
+/* Whether the packet went on intact in two ways. This one may then be the one with fewer records.
+ */
+static bool has_forked(const struct weighed_records *weighed)
+{
+    uint64_t hops = 0;
+    for (uint32_t i = 0; i < weighed->count; i++) {
+        uint64_t hop = weighed->held[i] == HELD_INTACT ? UINT64_C(1) << weighed->records[i].hop : 0;
+        if (hops & hop)
+            return true;
+        hops |= hop;
+    }
+    return false;
+}
+
 /* Whether it is certain that the relay has no record of this packet but those that are here. */
 static bool has_told_all(const struct absence_evidence *absence, uint32_t relay)
 {
@@ -125,7 +139,8 @@ bool blame_packet(const struct packet_evidence *evidence, const struct absence_e
     /* If no relay had it broken, the holder is the first that is known to. */
     const struct record *broken = first_broken(&weighed);
     unsigned broken_hop = broken ? broken->hop : zc_mark_hops(evidence->mark) + 1;
-    const struct record *intact = last_that_held(&weighed, HELD_INTACT, broken_hop, NULL);
+    const struct record *intact =
+        has_forked(&weighed) ? NULL : last_that_held(&weighed, HELD_INTACT, broken_hop, NULL);
     bool forged = broken_hop <= (intact ? intact->hop : 0U) + 1;
 
     /* A relay that had a good version may have had this one too, in a record that is gone. */

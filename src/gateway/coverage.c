@@ -61,7 +61,7 @@ void coverage_note_numbers(struct coverage *coverage, const struct member *relay
 {
     struct relay_watch *watch = watch_of(coverage, relay);
     uint32_t end = first + count;
-    watch->has_gap |= boot != 1 || relay->replaced || end < first;
+    watch->has_gap |= boot != 1 || relay->replaced_ms || end < first;
     if (first <= watch->next) {
         watch->next = end > watch->next ? end : watch->next;
     } else if (first > watch->run_end || watch->run_end <= watch->next) {

@@ -227,3 +227,18 @@ void delivery_apply(struct delivery *delivery, const struct member *origin,
     if (trail)
         trail_close_if_done(delivery->trails, trail);
 }
+
+void delivery_retract(struct delivery *delivery, const struct entry_list *entries)
+{
+    bool any = false;
+    struct entry entry;
+    for (size_t at = 0; entry_list_next(entries, &at, &entry);) {
+        if (entry.type == ENTRY_ALERT && entry.kind == ALERT_REVOKED && entry_span(&entry)) {
+            history_forget(delivery->history, &entry);
+            any = true;
+        }
+    }
+    /* Confirmations are kept as ranges, so all go. Their sources resend, and are answered then. */
+    if (any)
+        replies_withdraw_stored(delivery->replies);
+}

@@ -75,4 +75,10 @@ uint32_t delivery_first_came(const struct delivery *delivery, const struct entry
 void delivery_apply(struct delivery *delivery, const struct member *origin,
                     const struct entry *entry);
 
+/*
+ * The ledger logs a reading as a `revoked` alert if its gateway was late to hear of the revocation.
+ * This sees to it that no such reading among `entries` is confirmed as stored.
+ */
+void delivery_retract(struct delivery *delivery, const struct entry_list *entries);
+
 #endif

@@ -12,8 +12,9 @@ static void date_enrolment(struct gateway_parts *parts, const struct entry *entr
     if (!member)
         return;
     bool current = member->generation == entry->generation;
-    members_date(&parts->members, member->id, current ? entry->received_ms : 0, !current);
-    if (member->replaced)
+    members_date(&parts->members, member->id, current ? entry->received_ms : 0,
+                 current ? 0 : unix_now(&parts->context));
+    if (member->replaced_ms)
         members_changed(&parts->members, member);
 }
 

@@ -179,8 +179,15 @@ void gateway_stored(struct gateway *gateway, int64_t now)
     journal_stored(&parts->journal);
 
     struct entry entry;
-    for (size_t at = 0; entry_list_next(&batch->news, &at, &entry);)
+    bool may_shut_out = false;
+    for (size_t at = 0; entry_list_next(&batch->news, &at, &entry);) {
+        may_shut_out |= entry.type == ENTRY_REVOKE || entry.type == ENTRY_ENROLL;
         follow_entry(parts, &entry);
+    }
+    if (may_shut_out) {
+        delivery_retract(&parts->delivery, &batch->entries);
+        delivery_retract(&parts->delivery, &parts->journal.open.entries);
+    }
     struct blob blob;
     for (size_t at = 0; blob_list_next(&batch->their_records, &at, &blob);)
         gateway->profile->take_stored(gateway->profile_state, &blob, false);

@@ -57,6 +57,11 @@ void history_add(struct history *history, const struct entry *entry)
     *place_of(history, entry->origin.id, entry->seq) = history_summarise(history, entry);
 }
 
+void history_forget(struct history *history, const struct entry *entry)
+{
+    *place_of(history, entry->origin.id, entry->seq) = (struct reading_summary){0};
+}
+
 const struct reading_summary *history_recall(const struct history *history,
                                              const struct entry *entry)
 {

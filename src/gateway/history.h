@@ -36,6 +36,7 @@ struct reading_summary history_summarise(const struct history *history, const st
 
 void history_prefetch(const struct history *history, uint32_t origin, uint32_t seq);
 void history_add(struct history *history, const struct entry *entry);
+void history_forget(struct history *history, const struct entry *entry);
 
 /* The reading that was delivered under the entry's origin and number. NULL if that is not known. */
 const struct reading_summary *history_recall(const struct history *history,

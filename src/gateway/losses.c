@@ -68,7 +68,7 @@ static struct loss_evidence evidence_of(const struct losses *losses, const struc
     const struct sequence *sequence = sequence_of(losses->sequences, origin);
     int64_t dropped_at = sequence_dropped_at(sequence, first, last);
     int64_t replaced_at =
-        origin->replaced ? origin->enrolled_ms - losses->context->clock_offset : AT_ANY_TIME;
+        origin->replaced_ms ? origin->replaced_ms - losses->context->clock_offset : AT_ANY_TIME;
     return (struct loss_evidence){
         .origin = origin->id,
         .records = trail_records(trail),
@@ -93,11 +93,8 @@ int64_t losses_earliest_time(const struct losses *losses, const struct member *o
     const struct source_activity *latest = activity_of(losses->activity, origin);
     if (activity_is_ahead_of_clock(losses->activity, origin))
         return AT_ANY_TIME;
-    if (latest->reading_ms) {
-        bool transit_known = latest->transit_ms != HOP_TIME_UNKNOWN;
-        return latest->reading_at -
-               (transit_known ? latest->transit_ms : context->options.loss_timeout_ms);
-    }
+    if (latest->knows_set_out)
+        return latest->set_out_at;
     bool enrolled_before = origin->enrolled_ms && origin->enrolled_ms <= unix_now(context);
     return enrolled_before ? steady_at_least(context, origin->enrolled_ms) : FROM_THE_START;
 }
@@ -113,8 +110,9 @@ void losses_report_one(struct losses *losses, const struct member *origin, uint3
 void losses_apply(struct losses *losses, const struct member *origin, const struct entry *alert)
 {
     uint32_t count = entry_span(alert);
-    /* These two kinds say nothing about the fate of the reading itself. */
-    if (alert->kind == ALERT_REJECTED || alert->kind == ALERT_REPLAY)
+    /* These kinds say nothing about the fate of the reading itself. */
+    if (alert->kind == ALERT_REJECTED || alert->kind == ALERT_REPLAY ||
+        alert->kind == ALERT_OVERFLOW)
         return;
     if (count == 0 || count - 1 > UINT32_MAX - alert->seq)
         return;
@@ -228,7 +226,9 @@ static void give_up(struct losses *losses, struct trail *trail)
     struct lost_run run = {origin, .only_recorded = true};
     do {
         uint32_t seq = trail->seq;
-        struct time_span span = {earliest(losses_earliest_time(losses, origin), trail->opened),
+        bool is_ahead = seq > sequence_of(losses->sequences, origin)->window.highest;
+        int64_t from = is_ahead ? losses_earliest_time(losses, origin) : FROM_THE_START;
+        struct time_span span = {earliest(from, trail->opened),
                                  trail->opened + options->record_wait_ms};
         report_recorded(losses, &run, trail, span);
         if (sequence_has_had_alert(sequence_of(losses->sequences, origin), seq) &&

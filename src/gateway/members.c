@@ -62,12 +62,13 @@ void members_revoke(struct members *members, uint32_t id)
     member->revoked = true;
 }
 
-void members_date(struct members *members, uint32_t id, int64_t enrolled_ms, bool replaced)
+void members_date(struct members *members, uint32_t id, int64_t enrolled_ms, int64_t replaced_ms)
 {
     struct member *member = place_of(members, id);
-    if (enrolled_ms)
+    if (!member->enrolled_ms)
         member->enrolled_ms = enrolled_ms;
-    member->replaced |= replaced;
+    if (!member->replaced_ms)
+        member->replaced_ms = replaced_ms;
 }
 
 void members_prefetch(const struct members *members, const struct member *member)

@@ -54,7 +54,7 @@ static void put_member(const struct pages *pages, struct buffer *out, const stru
     const struct sequence *sequence = sequence_of(pages->sequences, member);
     const struct route *route = routes_of(pages->routes, member)->latest[0];
     if (!contact->seen_ms && !activity->delivered && !sequence->exemption_count &&
-        !sequence->dropped_last && !member->replaced)
+        !sequence->dropped_last && !member->replaced_ms)
         return;
 
     const uint64_t numbers[] = {
@@ -77,8 +77,12 @@ static void put_member(const struct pages *pages, struct buffer *out, const stru
     put_sequence(out, sequence);
 
     const uint64_t since_version_2[] = {
-        contact->boot,    contact->messages,       (uint64_t)member->enrolled_ms,
-        member->replaced, sequence->dropped_first, sequence->dropped_last,
+        contact->boot,
+        contact->messages,
+        (uint64_t)member->enrolled_ms,
+        (uint64_t)member->replaced_ms,
+        sequence->dropped_first,
+        sequence->dropped_last,
     };
     for (size_t i = 0; i < COUNT_OF(since_version_2); i++)
         buffer_add_number(out, since_version_2[i]);
@@ -163,8 +167,7 @@ void pages_finish(struct pages *pages)
 struct saved_member {
     uint32_t id, generation;
     uint32_t epoch, boot, messages;
-    int64_t seen_ms, enrolled_ms;
-    bool replaced;
+    int64_t seen_ms, enrolled_ms, replaced_ms;
     struct source_activity activity;
     struct sequence sequence;
     bool has_route;
@@ -220,7 +223,7 @@ static void read_member(struct reader *reader, uint64_t version, struct saved_me
     saved->boot = read_number32(reader);
     saved->messages = read_number32(reader);
     saved->enrolled_ms = (int64_t)read_number(reader, INT64_MAX / 2);
-    saved->replaced = read_number(reader, 1);
+    saved->replaced_ms = (int64_t)read_number(reader, INT64_MAX / 2);
     saved->sequence.dropped_first = read_number32(reader);
     saved->sequence.dropped_last = read_number32(reader);
 }
@@ -230,7 +233,7 @@ static void restore(struct pages *pages, struct saved_member *saved)
 {
     const struct member *member = members_find(pages->members, saved->id);
     if (member && member->generation > saved->generation)
-        members_date(pages->members, member->id, 0, true);
+        members_date(pages->members, member->id, 0, unix_now(pages->context));
     if (!member || member->generation != saved->generation ||
         sequence_of(pages->sequences, member)->window.highest)
         return;
@@ -240,7 +243,7 @@ static void restore(struct pages *pages, struct saved_member *saved)
     sequence->dropped_at = pages->context->now;
     saved->sequence = (struct sequence){0};
 
-    members_date(pages->members, member->id, saved->enrolled_ms, saved->replaced);
+    members_date(pages->members, member->id, saved->enrolled_ms, saved->replaced_ms);
     contacts_set_message(pages->contacts, member, saved->boot, saved->messages);
     contacts_restore(pages->contacts, member, saved->epoch, saved->seen_ms);
     activity_restore(pages->activity, member, &saved->activity);

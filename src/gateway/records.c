@@ -86,7 +86,9 @@ static bool read_stored(struct records *records, const struct blob *blob, struct
         return false;
     /* How long it was under way is not kept. */
     batch->timing = batch->head.clock_set ? TIME_OR_LATER : TIME_OR_SOONER;
-    if (body[ZC_BATCH_CLOCK_SET_AT] == STORED_CLOCK_IS_WRONG)
+    int32_t age = (int32_t)(uint32_t)(records->context->now - batch->sent);
+    if (body[ZC_BATCH_CLOCK_SET_AT] == STORED_CLOCK_IS_WRONG ||
+        age < -record_time_error(records->context))
         batch->timing = TIME_UNKNOWN;
     return true;
 }

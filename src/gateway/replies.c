@@ -52,6 +52,22 @@ void replies_at_once(struct replies *replies, const struct member *member, struc
     add(&replies->prompt, member, reply);
 }
 
+static void withdraw_stored(struct buffer *list)
+{
+    struct reply *all = (struct reply *)(void *)list->bytes;
+    size_t kept = 0;
+    for (size_t i = 0; i < list->size / sizeof *all; i++)
+        if (all[i].type != ZC_CONFIRM || all[i].value != ZIRCON_STORED)
+            all[kept++] = all[i];
+    list->size = kept * sizeof *all;
+}
+
+void replies_withdraw_stored(struct replies *replies)
+{
+    withdraw_stored(&replies->open);
+    withdraw_stored(&replies->taken);
+}
+
 /* ---- Sending ---- */
 
 static int compare(const void *left, const void *right)

@@ -39,6 +39,9 @@ void replies_after_commit(struct replies *replies, const struct member *member, 
 /* For a reply that promises nothing about the disk. */
 void replies_at_once(struct replies *replies, const struct member *member, struct reply reply);
 
+/* Drops each confirmation of a stored reading that has not left yet. */
+void replies_withdraw_stored(struct replies *replies);
+
 void replies_tick(struct replies *replies);
 /* Call as a commit begins, and once it has ended. */
 void replies_take(struct replies *replies);
