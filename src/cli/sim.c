@@ -44,6 +44,9 @@ static const struct option_spec options[] = {
      OPTION_NUMBER, offsetof(struct sim_arguments, bit_rate), ZIRCON_MIN_BIT_RATE, 1e10},
     {"frame-overhead", "BYTES", "that each frame adds on the air (default: the preset's, or 0)",
      OPTION_COUNT, offsetof(struct sim_arguments, overhead), 0, UINT8_MAX},
+    {"routing", "fixed|mesh",
+     "give each node its best route (the default), or let the nodes find their own", OPTION_CHOICE,
+     SIM(routing)},
     {"retries", "N", "repeats of a frame that is lost (default 7, and 0 with LoRa)", OPTION_COUNT,
      SIM(retries), 0, 255},
 

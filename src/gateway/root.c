@@ -65,11 +65,10 @@ bool root_take_beacon(struct root *root, const struct incoming *datagram)
         return true;
 
     /* A caller with another key gets no offer, but any beacon shows it where to ask for the key. */
-    if (!labelled || mark.clear != zc_label_of_epoch(root->keyring->epoch))
-        announce_soon(root);
-    else if (zc_announcer_add(&root->announcer, datagram->bytes, datagram->size))
+    bool offer = labelled && mark.clear == zc_label_of_epoch(root->keyring->epoch);
+    if (offer && zc_announcer_add(&root->announcer, datagram->bytes, datagram->size))
         announce(root);
-    else if (root->announcer.echo_count == 1)
+    else if (root->announcer.echo_count <= 1)
         announce_soon(root);
     return true;
 }

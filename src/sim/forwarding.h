@@ -2,7 +2,7 @@
  * Where each node sends towards the gateway at present. No other part chooses a next hop.
  *
  * A packet with a recorded route follows it. All else follows the tree, which has no loop, and
- * changes only in forwarding_rebuild().
+ * changes only in forwarding_rebuild(). In a mesh the nodes choose instead, and may make a loop.
  */
 #ifndef ZIRCON_SIM_FORWARDING_H
 #define ZIRCON_SIM_FORWARDING_H
@@ -21,6 +21,11 @@ void forwarding_free(struct forwarding *forwarding);
 /* The next tree will go around this node. */
 void forwarding_avoid(struct forwarding *forwarding, uint32_t node);
 void forwarding_rebuild(struct forwarding *forwarding);
+
+/* In a mesh: notes the parent that a node has chosen, or NONE. */
+void forwarding_set_parent(struct forwarding *forwarding, uint32_t node, uint32_t parent);
+/* In a mesh: counts hops and loads anew, and cuts off the nodes that do not lead to the sink. */
+void forwarding_settle(struct forwarding *forwarding);
 
 /* Where a flight goes from `node`, which is number `index` on its way. NONE if there is no way. */
 uint32_t forwarding_next_hop(const struct forwarding *forwarding, const struct flight *flight,

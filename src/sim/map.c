@@ -7,10 +7,12 @@
 #include <stdlib.h>
 #include <string.h>
 
-#define WIDTH        900.0
-#define MARGIN       30.0
-#define CHART_HEIGHT 200.0
-#define CHART_LEFT   70.0
+#define WIDTH         900.0
+#define MARGIN        30.0
+#define CHART_HEIGHT  200.0
+#define CHART_LEFT    70.0
+#define LETTER_WIDTH  8.5
+#define LETTER_HEIGHT 14.0
 
 enum {
     MOST_NAMED = 150, /* nodes whose names still fit on the map */
@@ -202,16 +204,74 @@ static void draw_nodes(const struct map *map)
     }
     buffer_printf(out, "<rect x=%.1f y=%.1f width=14 height=14 class=sink />\n",
                   map->at[SINK].x - 7, map->at[SINK].y - 7);
-    for (uint32_t node = 0; results->plan->size <= MOST_NAMED && node < results->plan->size;
-         node++) {
-        double from_middle = map->at[node].x / WIDTH - 0.5;
-        const char *anchor = from_middle < 0 ? "start" : "end";
-        buffer_printf(out, "<text x=%.1f y=%.1f text-anchor=%s>", map->at[node].x,
-                      map->at[node].y - map->radius - 4,
-                      fabs(from_middle) > 0.45 ? anchor : "middle");
-        add_name(map, node);
-        buffer_add_text(out, "</text>\n");
+}
+
+/* ---- Names ---- */
+
+struct label_box {
+    double left, top, right, bottom;
+};
+
+struct labels {
+    struct buffer boxes;
+    bool *named; /* by node */
+};
+
+static bool is_free(const struct labels *labels, const struct label_box *box)
+{
+    const struct label_box *taken = (const void *)labels->boxes.bytes;
+    for (size_t i = 0; i < labels->boxes.size / sizeof *taken; i++)
+        if (box->left < taken[i].right && taken[i].left < box->right &&
+            box->top < taken[i].bottom && taken[i].top < box->bottom)
+            return false;
+    return true;
+}
+
+/* Above its node, or else on a side where it covers no earlier name. */
+static void draw_name(const struct map *map, struct labels *labels, uint32_t node, bool blamed)
+{
+    if (node >= map->results->plan->size || labels->named[node])
+        return;
+    labels->named[node] = true;
+    struct position at = map->at[node];
+    double width =
+        LETTER_WIDTH * (double)strlen(topology_name(&map->results->plan->scenario.topology, node));
+    double gap = map->radius + 3;
+    const struct position corners[] = {{at.x - width / 2, at.y - gap - LETTER_HEIGHT},
+                                       {at.x - width / 2, at.y + gap},
+                                       {at.x + gap, at.y - LETTER_HEIGHT / 2},
+                                       {at.x - gap - width, at.y - LETTER_HEIGHT / 2}};
+    struct label_box box = {0};
+    for (size_t side = 0; side <= COUNT_OF(corners); side++) {
+        struct position corner = corners[side % COUNT_OF(corners)];
+        double left = fmax(0, fmin(corner.x, WIDTH - width));
+        box = (struct label_box){left, corner.y, left + width, corner.y + LETTER_HEIGHT};
+        if (is_free(labels, &box))
+            break;
     }
+    buffer_add(&labels->boxes, &box, sizeof box);
+    buffer_printf(map->out, "<text x=%.1f y=%.1f text-anchor=middle%s>", box.left + width / 2,
+                  box.bottom - 2, blamed ? " class=suspect" : "");
+    add_name(map, node);
+    buffer_add_text(map->out, "</text>\n");
+}
+
+/* The ends of the most frequent stretches are named on a map of any size. */
+static void draw_names(const struct map *map)
+{
+    uint32_t size = map->results->plan->size;
+    struct labels labels = {.named = allocate(size, sizeof *labels.named)};
+    size_t count;
+    struct told_alert *alerts = sum_alerts(map->results, &count);
+    for (size_t i = 0; i < count && i < MAP_NAMED_STRETCHES; i++) {
+        draw_name(map, &labels, alerts[i].after, true);
+        draw_name(map, &labels, alerts[i].before, true);
+    }
+    for (uint32_t node = 0; size <= MOST_NAMED && node < size; node++)
+        draw_name(map, &labels, node, false);
+    free(alerts);
+    free(labels.named);
+    buffer_free(&labels.boxes);
 }
 
 void draw_map(const struct results *results, struct buffer *out)
@@ -225,6 +285,7 @@ void draw_map(const struct results *results, struct buffer *out)
     draw_blame(&map);
     draw_faults(&map);
     draw_nodes(&map);
+    draw_names(&map);
     buffer_add_text(out, "</svg>\n");
     free(map.at);
 }

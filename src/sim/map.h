@@ -4,6 +4,10 @@
 
 #include "sim/results.h"
 
+enum {
+    MAP_NAMED_STRETCHES = 15 /* the most frequent, whose ends the map names */
+};
+
 void add_html(struct buffer *out, const uint8_t *text, size_t size);
 void draw_map(const struct results *results, struct buffer *out);
 void draw_energy(const struct results *results, struct buffer *out);

@@ -1,5 +1,6 @@
 #include "sim/mote.h"
 
+#include "core/beacon.h"
 #include "core/bytes.h"
 #include "core/identity.h"
 #include "core/message.h"
@@ -15,6 +16,7 @@ enum {
     MOST_SEEN = 65536,         /* entries of a copy filter, as in a daemon */
     ALL_SEEN = 4 << 20,        /* ... unless those of all nodes would be many more than this */
     MIN_ROOM = 16,
+    MESH_ROOM = 256,
     PATIENCE = 8, /* round trips for which its tables have room */
 };
 
@@ -128,10 +130,9 @@ static bool write_state(void *context, unsigned copy, const uint8_t state[ZIRCON
     return true;
 }
 
-static void send_datagram(void *context, const struct zircon_address *to, const uint8_t *datagram,
-                          size_t size)
+static void transmit(struct mote *mote, const struct zircon_address *to, const uint8_t *datagram,
+                     size_t size)
 {
-    struct mote *mote = context;
     struct motes *motes = mote->motes;
     struct flight *flight = NULL;
     if (!to && !zc_message_version(datagram, size))
@@ -151,6 +152,45 @@ static void send_datagram(void *context, const struct zircon_address *to, const 
     } else if (captured_send(&mote->captor, flight)) {
         radio_forward(motes->radio, flight, mote->id);
     }
+}
+
+static void send_datagram(void *context, const struct zircon_address *to, const uint8_t *datagram,
+                          size_t size)
+{
+    struct mote *mote = context;
+    if (mote->mesh && !to && zircon_mesh_send(mote->mesh, datagram, size))
+        return;
+    /* What the mesh hands back for the parent is still on its way to the gateway. */
+    if (mote->mesh && (!to || to == &mote->mesh->parent_address)) {
+        forwarding_set_parent(mote->motes->forwarding, mote->id, to ? node_at(to) : NONE);
+        to = NULL;
+    }
+    transmit(mote, to, datagram, size);
+}
+
+static void broadcast(void *context, const uint8_t *datagram, size_t size)
+{
+    struct mote *mote = context;
+    radio_broadcast(mote->motes->radio, flight_new(mote->motes->flights, datagram, size), mote->id);
+}
+
+static void wake_at(struct mote *mote, int64_t due)
+{
+    if (due < mote->tick_at) {
+        mote->tick_at = due;
+        queue_push(&mote->motes->timers, due, mote);
+    }
+}
+
+static void frame_sent(void *context, const struct flight *flight, bool acknowledged)
+{
+    struct mote *mote = &((struct motes *)context)->each[flight->from];
+    if (!mote->mesh || !mote->node)
+        return;
+    struct zircon_address to = address_of(flight->to);
+    zircon_mesh_sent(mote->mesh, &to, flight->attempts, acknowledged);
+    if (!acknowledged)
+        wake_at(mote, *mote->motes->now + 1);
 }
 
 static void answered(void *context, uint32_t seq, uint32_t count, enum zircon_outcome outcome)
@@ -286,14 +326,11 @@ void mote_tick(struct mote *mote)
     node_set_time(mote->node, unix_seconds(*motes->now));
     int64_t due = run_sensor(mote);
     uint32_t wait = node_tick(mote->node, (uint32_t)*motes->now);
+    if (mote->mesh)
+        wait = zc_min(wait, zircon_mesh_tick(mote->mesh, (uint32_t)*motes->now));
     if (wait != UINT32_MAX)
         due = sooner(due, *motes->now + wait);
-    if (due <= *motes->now)
-        due = *motes->now + 1;
-    if (due < mote->tick_at) {
-        mote->tick_at = due;
-        queue_push(&motes->timers, due, mote);
-    }
+    wake_at(mote, due > *motes->now ? due : *motes->now + 1);
 
     /* The node does not say which packets it drops while it waits for the ledger. */
     if (mote->held && !node_status(mote->node, (uint32_t)*motes->now).held)
@@ -313,6 +350,9 @@ static void mote_fit(struct mote *mote)
     uint32_t load = motes->radio->forwarding->uplinks[mote->id].load;
     if (motes->plan->replayed_load[mote->id] > load)
         load = motes->plan->replayed_load[mote->id];
+    /* In a mesh, no one knows what a node will come to carry. */
+    if (motes->plan->mesh)
+        load = zc_min(motes->plan->size, MESH_ROOM);
     if (is_dead(mote) || (mote->node && load <= 2 * mote->room))
         return;
 
@@ -339,22 +379,31 @@ static void mote_fit(struct mote *mote)
     /* The identity, the storage and the sizes are all of our own making. */
     (void)node_open(&mote->node, &options, &port, identity, (uint32_t)*motes->now);
     mote->captor.core = node_core(mote->node);
+    if (motes->plan->mesh) {
+        struct zircon_mesh_config config = {broadcast, zc_round_ms(&motes->plan->options.link)};
+        mote->mesh = allocate(1, sizeof *mote->mesh);
+        (void)zircon_mesh_open(mote->mesh, &node_core(mote->node)->source, &config,
+                               (uint32_t)*motes->now);
+    }
     mote_tick(mote);
 }
 
 void motes_start(struct motes *motes, struct sim_radio *radio, struct attacks *attacks,
-                 struct flights *flights)
+                 struct flights *flights, struct forwarding *forwarding)
 {
     const struct plan *plan = radio->plan;
     *motes = (struct motes){
         .plan = plan,
         .truth = radio->truth,
         .radio = radio,
+        .forwarding = forwarding,
         .flights = flights,
         .now = radio->now,
         .each = allocate(plan->size, sizeof *motes->each),
         .reroute_at = NEVER,
     };
+    radio->sent = frame_sent;
+    radio->sent_context = motes;
     (void)zc_cipher_load(&motes->master, &zircon_nettle_aes, &motes->master_key, plan->master);
     const struct energy_options *energy = &plan->options.energy;
     for (uint32_t node = 0; node < plan->size; node++) {
@@ -386,8 +435,10 @@ void motes_stop(struct motes *motes)
 
 void motes_free(struct motes *motes)
 {
-    for (uint32_t node = 0; node < motes->plan->size; node++)
+    for (uint32_t node = 0; node < motes->plan->size; node++) {
         sensor_free(&motes->each[node].sensor);
+        free(motes->each[node].mesh);
+    }
     queue_free(&motes->timers);
     free(motes->each);
 }
@@ -443,8 +494,10 @@ void mote_receive(struct mote *mote, struct flight *flight)
     memcpy(datagram, flight->bytes, flight->size);
     node_set_time(mote->node, unix_seconds(*motes->now));
     motes->passing = !packet && flight->incident != NONE ? flight : NULL;
-    enum zircon_status status =
-        node_receive(mote->node, datagram, flight->size, &from, (uint32_t)*motes->now);
+    enum zircon_status status = ZIRCON_OK;
+    if (!mote->mesh ||
+        !zircon_mesh_receive(mote->mesh, datagram, flight->size, &from, (uint32_t)*motes->now))
+        status = node_receive(mote->node, datagram, flight->size, &from, (uint32_t)*motes->now);
     motes->passing = NULL;
     if (status == ZIRCON_REJECTED)
         truth_rejection(motes->truth, flight);

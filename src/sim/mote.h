@@ -10,11 +10,13 @@
 #include "sim/captured.h"
 #include "sim/sensor.h"
 #include "zircon/aes.h"
+#include "zircon/mesh.h"
 
 struct mote {
     struct motes *motes;
     uint32_t id;
     struct node *node;
+    struct zircon_mesh *mesh; /* NULL unless the nodes choose their own routes */
     struct sensor sensor;
     struct captor captor;
     int64_t tick_at;
@@ -30,6 +32,7 @@ struct motes {
     const struct plan *plan;
     struct truth *truth;
     struct sim_radio *radio;
+    struct forwarding *forwarding;
     struct flights *flights;
     const int64_t *now;
 
@@ -42,7 +45,7 @@ struct motes {
 };
 
 void motes_start(struct motes *motes, struct sim_radio *radio, struct attacks *attacks,
-                 struct flights *flights);
+                 struct flights *flights, struct forwarding *forwarding);
 /* Starts each node, or starts it again with more memory if the routes now ask too much of it. */
 void motes_fit_routes(struct motes *motes);
 /* Stops the nodes. What they still hold counts as refused. */

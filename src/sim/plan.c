@@ -3,6 +3,7 @@
 #include "base/random.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 #define MICA2_BIT_RATE 38400.0 /* for the airtime of a link that was not described */
 
@@ -93,7 +94,13 @@ static void draw_seeds(struct plan *plan)
 
 bool plan_make(struct plan *plan, const struct sim_options *options, struct error *error)
 {
-    *plan = (struct plan){.options = *options, .paper = options->profile == SIM_PAPER};
+    *plan = (struct plan){.options = *options,
+                          .paper = options->profile == SIM_PAPER,
+                          .mesh = options->routing == SIM_ROUTING_MESH};
+    if (plan->mesh && plan->paper)
+        return fail_input(error, "the paper profile has no mesh; leave out --routing mesh");
+    if (plan->mesh && options->routes)
+        return fail_input(error, "--routes gives each packet its way; leave out --routing mesh");
     if (!scenario_build(&plan->scenario, &plan->options, error))
         return false;
     plan->size = topology_size(&plan->scenario.topology);
@@ -110,6 +117,14 @@ bool plan_make(struct plan *plan, const struct sim_options *options, struct erro
         options->retries == SIM_USUAL_RETRIES ? usual_retries : (unsigned)options->retries;
     draw_seeds(plan);
     return true;
+}
+
+bool plan_adopt_routes(struct plan *plan, const struct tree_link *uplinks, struct error *error)
+{
+    memcpy(plan->first_uplinks, uplinks, plan->size * sizeof *uplinks);
+    plan->longest_route = longest_route(plan);
+    free(plan->faults);
+    return parse_faults(plan, error);
 }
 
 void plan_free(struct plan *plan)

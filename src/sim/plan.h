@@ -28,7 +28,7 @@ struct plan {
     struct sim_options options;
     struct scenario scenario;
     struct plan_timing timing;
-    bool paper;
+    bool paper, mesh;
     unsigned retries; /* of a frame on one link */
     uint32_t size;    /* of the network, with the sink */
 
@@ -48,6 +48,9 @@ struct plan {
 /* The plan must not move afterwards. Free it after a failure too. */
 bool plan_make(struct plan *plan, const struct sim_options *options, struct error *error);
 void plan_free(struct plan *plan);
+
+/* Before the run: takes these for the routes at the start, and places the faults by them. */
+bool plan_adopt_routes(struct plan *plan, const struct tree_link *uplinks, struct error *error);
 
 /* For how long a frame with this datagram is on the air. */
 double plan_airtime_ms(const struct plan *plan, size_t size);

@@ -21,23 +21,56 @@ static bool is_heard(struct sim_radio *radio, uint32_t from, uint32_t to)
            !truth_is_dead(radio->truth, to);
 }
 
-/* Sends one frame, and returns whether it was heard. */
-static bool attempt(struct sim_radio *radio, struct flight *flight)
+static void count_frame(struct sim_radio *radio, struct flight *flight)
 {
-    double airtime_ms = plan_airtime_ms(radio->plan, flight->size);
     struct radio_traffic *traffic = traffic_of(radio, flight);
     traffic->frames++;
     traffic->bytes += flight->size;
     struct radio_use *sender = &radio->use[flight->from];
     sender->frames_sent++;
     sender->bytes_sent += flight->size;
-    sender->sending_ms += airtime_ms;
+    sender->sending_ms += plan_airtime_ms(radio->plan, flight->size);
     flight->attempts++;
-    if (!is_heard(radio, flight->from, flight->to))
+}
+
+static bool reaches(struct sim_radio *radio, const struct flight *flight, uint32_t to)
+{
+    if (!is_heard(radio, flight->from, to))
         return false;
-    radio->use[flight->to].bytes_received += flight->size;
-    radio->use[flight->to].receiving_ms += airtime_ms;
+    radio->use[to].bytes_received += flight->size;
+    radio->use[to].receiving_ms += plan_airtime_ms(radio->plan, flight->size);
     return true;
+}
+
+/* Sends one frame, and returns whether it was heard. */
+static bool attempt(struct sim_radio *radio, struct flight *flight)
+{
+    count_frame(radio, flight);
+    return reaches(radio, flight, flight->to);
+}
+
+/* Takes the flight. Each neighbour that hears the one frame gets a copy. */
+static void spread(struct sim_radio *radio, struct flight *flight, int64_t end)
+{
+    count_frame(radio, flight);
+    size_t count;
+    const struct radio_link *links =
+        topology_links(&radio->plan->scenario.topology, flight->from, &count);
+    for (const struct radio_link *link = links; link < links + count; link++) {
+        if (!reaches(radio, flight, link->to))
+            continue;
+        struct flight *copy = flight_copy(flight);
+        copy->to = link->to;
+        flight_schedule(copy, end + TURNAROUND_MS);
+    }
+    flight_free(flight);
+}
+
+static void tell_sender(const struct sim_radio *radio, const struct flight *flight,
+                        bool acknowledged)
+{
+    if (radio->sent && radio->plan->retries)
+        radio->sent(radio->sent_context, flight, acknowledged);
 }
 
 static bool may_retry(const struct sim_radio *radio, const struct flight *flight)
@@ -47,6 +80,7 @@ static bool may_retry(const struct sim_radio *radio, const struct flight *flight
 
 static void give_up(struct sim_radio *radio, struct flight *flight)
 {
+    tell_sender(radio, flight, false);
     uint32_t death = radio->truth->nodes[flight->to].death;
     truth_loss(radio->truth, flight, death == NONE ? plan_mishap(radio->plan, MISHAP_RADIO) : death,
                true);
@@ -66,9 +100,12 @@ static void send_at_once(struct sim_radio *radio, struct flight *flight)
     while (!heard && may_retry(radio, flight))
         heard = attempt(radio, flight);
     double delay = flight->attempts * (plan_airtime_ms(radio->plan, flight->size) + TURNAROUND_MS);
-    if (!heard)
+    if (!heard) {
         give_up(radio, flight);
-    else if (passes_attackers(radio, flight))
+        return;
+    }
+    tell_sender(radio, flight, true);
+    if (passes_attackers(radio, flight))
         flight_schedule(flight, *radio->now + (int64_t)delay);
 }
 
@@ -83,6 +120,10 @@ static void retry_later(struct flight *flight, int64_t end)
 static void on_air(void *context, struct flight *flight, int64_t end)
 {
     struct sim_radio *radio = context;
+    if (flight->to == NONE) {
+        spread(radio, flight, end);
+        return;
+    }
     if (!attempt(radio, flight)) {
         if (may_retry(radio, flight))
             retry_later(flight, end);
@@ -100,6 +141,8 @@ static void on_air(void *context, struct flight *flight, int64_t end)
         struct flight *again = flight_copy(flight);
         again->repeated = true;
         retry_later(again, end);
+    } else {
+        tell_sender(radio, flight, true);
     }
     flight_schedule(flight, end + TURNAROUND_MS);
 }
@@ -203,15 +246,24 @@ void radio_send(struct sim_radio *radio, struct flight *flight, uint32_t from, u
     traffic_of(radio, flight)->hops++;
     if (radio->transmitters)
         enqueue(radio, flight);
+    else if (to == NONE)
+        spread(radio, flight, *radio->now + (int64_t)plan_airtime_ms(radio->plan, flight->size));
     else
         send_at_once(radio, flight);
+}
+
+void radio_broadcast(struct sim_radio *radio, struct flight *flight, uint32_t from)
+{
+    radio_send(radio, flight, from, NONE);
 }
 
 void radio_forward(struct sim_radio *radio, struct flight *flight, uint32_t from)
 {
     flight->to = forwarding_next_hop(radio->forwarding, flight, from, flight->visited - 1);
+    /* A node that has yet to find a parent drops the packet itself. */
+    bool on_link = flight->to != NONE || !radio->plan->mesh;
     if (flight->to == NONE || (flight->to != SINK && flight->visited >= MAX_ROUTE - 1))
-        truth_loss(radio->truth, flight, plan_mishap(radio->plan, MISHAP_NO_ROUTE), true);
+        truth_loss(radio->truth, flight, plan_mishap(radio->plan, MISHAP_NO_ROUTE), on_link);
     else
         radio_send(radio, flight, from, flight->to);
 }

@@ -28,6 +28,9 @@ struct sim_radio {
     struct truth *truth;
     struct outsider *outsider;
     const int64_t *now;
+    /* Optional: told how each frame fared, if the link has acknowledgements. */
+    void (*sent)(void *context, const struct flight *flight, bool acknowledged);
+    void *sent_context;
 
     uint64_t random;
     struct radio_traffic packets, messages;
@@ -47,6 +50,9 @@ void radio_free(struct sim_radio *radio);
 /* Each takes the flight. The first sends it to a neighbour, the second on towards the gateway. */
 void radio_send(struct sim_radio *radio, struct flight *flight, uint32_t from, uint32_t to);
 void radio_forward(struct sim_radio *radio, struct flight *flight, uint32_t from);
+
+/* Takes the flight, and sends it once, to all neighbours. */
+void radio_broadcast(struct sim_radio *radio, struct flight *flight, uint32_t from);
 
 /* Takes a flight that has landed with `retrying` set, and sends it again. */
 void radio_retry(struct sim_radio *radio, struct flight *flight);

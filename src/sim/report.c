@@ -6,7 +6,7 @@
 #include <string.h>
 
 enum {
-    REPORT_ALERTS = 15,
+    REPORT_ALERTS = MAP_NAMED_STRETCHES,
     REPORT_NODES = 200
 };
 
@@ -32,6 +32,7 @@ static const char head[] =
     "svg text{fill:var(--text);paint-order:stroke;stroke:var(--page);stroke-width:3}\n"
     "line,polyline{fill:none;stroke:var(--route);stroke-linecap:round}\n"
     ".former{stroke-dasharray:3 5}.grid{stroke:var(--edge)}\n"
+    "svg .suspect{fill:var(--bad);font-weight:700}\n"
     ".blamed{stroke:var(--bad)}.faulty{fill:none;stroke:var(--bad);stroke-width:2.5}\n"
     ".node{fill:var(--accent);stroke:var(--accent)}.sink{fill:var(--text)}\n"
     ".dead{fill:var(--page);stroke:var(--muted);stroke-dasharray:2 2}\n"
@@ -80,7 +81,8 @@ void report_write(const struct results *results, struct buffer *out)
 
     add_section(out, "Network map",
                 "Lines are routes, wider with more traffic, and dashed if they were given up. Red "
-                "lines are stretches that the gateway blamed; red rings are where faults were "
+                "lines are stretches that the gateway blamed; red names are their ends; red rings "
+                "are where faults were "
                 "put. A darker node used more energy, and a dotted one died or has no route. The "
                 "square is the gateway. Point at a node for its figures.");
     draw_map(results, out);

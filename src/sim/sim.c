@@ -2,6 +2,7 @@
 #include "sim/sim.h"
 
 #include "base/progress.h"
+#include "core/beacon.h"
 #include "sim/explain.h"
 #include "sim/json.h"
 #include "sim/report.h"
@@ -11,7 +12,9 @@
 #include <stdlib.h>
 
 enum {
-    LONGEST_WAIT_MS = 3600000 /* for the last confirmations */
+    LONGEST_WAIT_MS = 3600000, /* for the last confirmations */
+    FORMING_ROUNDS = 100,      /* for a mesh to form, */
+    SETTLING_READINGS = 20,    /* and to learn its links */
 };
 
 /* Each part calls only those above it here. */
@@ -30,28 +33,19 @@ struct sim {
     struct sink sink;
 };
 
-struct sim *sim_new(const struct sim_options *options, struct error *error)
+static void start_parts(struct sim *sim)
 {
-    struct sim *sim = allocate(1, sizeof *sim);
-    bool ok = plan_make(&sim->plan, options, error);
-    say_input(&sim->plan.scenario);
-    if (!ok) {
-        plan_free(&sim->plan);
-        free(sim);
-        return NULL;
-    }
     forwarding_start(&sim->forwarding, &sim->plan);
     truth_start(&sim->truth, &sim->plan, &sim->forwarding, &sim->now);
     score_start(&sim->score, &sim->plan, &sim->truth);
     attacks_start(&sim->attacks, &sim->truth, &sim->now);
     outsider_start(&sim->outsider, &sim->attacks);
     radio_start(&sim->radio, &sim->truth, &sim->outsider, &sim->now);
-    motes_start(&sim->motes, &sim->radio, &sim->attacks, &sim->flights);
+    motes_start(&sim->motes, &sim->radio, &sim->attacks, &sim->flights, &sim->forwarding);
     sink_start(&sim->sink, &sim->radio, &sim->flights, &sim->score);
-    return sim;
 }
 
-void sim_free(struct sim *sim)
+static void free_parts(struct sim *sim)
 {
     sink_free(&sim->sink);
     motes_free(&sim->motes);
@@ -61,18 +55,22 @@ void sim_free(struct sim *sim)
     truth_free(&sim->truth);
     forwarding_free(&sim->forwarding);
     flights_free(&sim->flights);
-    plan_free(&sim->plan);
-    free(sim);
 }
 
 /* ---- Running ---- */
 
-static void reroute(struct sim *sim)
+static void avoid_the_dead(struct sim *sim)
 {
     for (uint32_t node = 1; node < sim->plan.size; node++)
         if (truth_is_dead(&sim->truth, node))
             forwarding_avoid(&sim->forwarding, node);
-    forwarding_rebuild(&sim->forwarding);
+}
+
+static void reroute(struct sim *sim)
+{
+    avoid_the_dead(sim);
+    if (!sim->plan.mesh)
+        forwarding_rebuild(&sim->forwarding);
     motes_fit_routes(&sim->motes);
 }
 
@@ -161,25 +159,86 @@ static void wind_down(struct sim *sim)
     run_until(sim, sim->now + 3 * slowest + round_trip);
 }
 
-void sim_run(struct sim *sim)
+/* Sends the readings that are measured up to `end`. `progress` may be NULL. */
+static void run_readings(struct sim *sim, int64_t end, struct progress *progress)
 {
     const struct scenario *scenario = &sim->plan.scenario;
-    struct progress progress;
-    progress_start(&progress, "packets simulated", scenario->packet_count);
-
     kill_due(sim);
     reroute(sim);
-    for (uint32_t i = 0; i < scenario->packet_count; i++) {
+    for (uint32_t i = 0; i < scenario->packet_count && scenario->packets[i].time <= end; i++) {
         run_until(sim, scenario->packets[i].time);
         mote_sense(&sim->motes.each[scenario->packets[i].source], i);
-        progress_update(&progress, i);
+        if (progress)
+            progress_update(progress, i);
     }
-    wind_down(sim);
+}
+
+static void stop(struct sim *sim)
+{
     sink_stop(&sim->sink);
     motes_stop(&sim->motes);
     radio_stop(&sim->radio);
+    if (sim->plan.mesh) {
+        avoid_the_dead(sim);
+        forwarding_settle(&sim->forwarding);
+    }
+}
+
+void sim_run(struct sim *sim)
+{
+    struct progress progress;
+    progress_start(&progress, "packets simulated", sim->plan.scenario.packet_count);
+    run_readings(sim, NEVER, &progress);
+    wind_down(sim);
+    stop(sim);
     score_finish(&sim->score);
     progress_clear(&progress);
+}
+
+/* ---- Setting up ---- */
+
+/*
+ * A fault that names no node belongs at a relay that is busy in the tree which the mesh will form.
+ * So the start of the run is played once without faults.
+ */
+static bool rehearse_mesh(struct plan *plan, struct error *error)
+{
+    struct sim *rehearsal = allocate(1, sizeof *rehearsal);
+    rehearsal->plan = *plan;
+    rehearsal->plan.faults += plan->fault_count; /* which leaves the mishaps */
+    rehearsal->plan.fault_count = 0;
+    start_parts(rehearsal);
+    int64_t round_ms = zc_round_ms(&plan->options.link);
+    int64_t end =
+        FORMING_ROUNDS * round_ms + SETTLING_READINGS * (int64_t)plan->options.interval_ms;
+    run_readings(rehearsal, end, NULL);
+    run_until(rehearsal, end);
+    stop(rehearsal);
+    bool ok = plan_adopt_routes(plan, rehearsal->forwarding.uplinks, error);
+    free_parts(rehearsal);
+    free(rehearsal);
+    return ok;
+}
+
+struct sim *sim_new(const struct sim_options *options, struct error *error)
+{
+    struct sim *sim = allocate(1, sizeof *sim);
+    bool ok = plan_make(&sim->plan, options, error);
+    say_input(&sim->plan.scenario);
+    if (!ok || (sim->plan.mesh && !rehearse_mesh(&sim->plan, error))) {
+        plan_free(&sim->plan);
+        free(sim);
+        return NULL;
+    }
+    start_parts(sim);
+    return sim;
+}
+
+void sim_free(struct sim *sim)
+{
+    free_parts(sim);
+    plan_free(&sim->plan);
+    free(sim);
 }
 
 /* ---- Telling ---- */

@@ -19,11 +19,16 @@ enum sim_verify {
     SIM_VERIFY_LEDGER
 };
 
+enum sim_routing {
+    SIM_ROUTING_FIXED,
+    SIM_ROUTING_MESH
+};
+
 #define SIM_USUAL_RETRIES UINT64_MAX
 
 /* Each is the option of `zircon sim` with that name. The texts must outlive the simulation. */
 struct sim_options {
-    unsigned profile, verify;
+    unsigned profile, verify, routing;
     uint64_t seed, rotate;
 
     const char *links, *positions, *routes, *sink, *area;

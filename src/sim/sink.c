@@ -1,5 +1,6 @@
 #include "sim/sink.h"
 
+#include "core/beacon.h"
 #include "gateway/gateway.h"
 #include "paper/gateway.h"
 
@@ -14,6 +15,12 @@ static void gateway_sends(void *context, const struct zircon_address *to, const 
 {
     struct sink *sink = context;
     radio_send(sink->radio, flight_new(sink->flights, datagram, size), SINK, node_at(to));
+}
+
+static void gateway_broadcasts(void *context, const uint8_t *datagram, size_t size)
+{
+    struct sink *sink = context;
+    radio_broadcast(sink->radio, flight_new(sink->flights, datagram, size), SINK);
 }
 
 static void enrol(struct sink *sink, const struct plan *plan, uint32_t node)
@@ -49,6 +56,8 @@ void sink_start(struct sink *sink, struct sim_radio *radio, struct flights *flig
         .rotate_max = plan->options.rotate,
         .alert_rate = 1000000, /* one by one, so that each can be scored */
         .send = gateway_sends,
+        .broadcast = plan->mesh ? gateway_broadcasts : NULL,
+        .round_ms = zc_round_ms(&plan->options.link),
         .context = sink,
     };
     memcpy(options.master, plan->master, sizeof options.master);

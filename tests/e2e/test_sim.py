@@ -316,6 +316,15 @@ def test_the_report_stands_alone_and_keeps_names_as_text(tmp_path, links):
     assert {name.replace("\x1b", r"\x1b"), "Faults found", "Energy"} <= set(texts)
 
 
+def test_a_large_map_names_the_nodes_that_are_blamed(tmp_path):
+    page = tmp_path / "run.html"
+    options = "--nodes", 200, "--packets", 2000, "--fault", "alter"
+    run("sim", *options, "--report", page)
+    ends = {stretch[end] for stretch in sim(*options)["stretches"] for end in ("after", "before")}
+    named = re.findall(r"<text [^>]*class=suspect>(.*?)<", page.read_text())
+    assert len(ends) > 2 and sorted(named) == sorted(ends - {None})
+
+
 def test_the_report_never_overwrites_an_input(line):
     before = line[1].read_text()
     assert "overwrite" in run("sim", *line, "--report", line[1], status=2).stderr
