@@ -415,11 +415,18 @@ static bool connect_reader(struct sqlite *s, int64_t *id, struct error *error)
     return run(s, "PRAGMA cache_size = 32", error);
 }
 
+/* Not through pragma_quick_check(1): newer versions take that 1 for the name of a table. */
 static bool check_structure(struct sqlite *s, struct error *error)
 {
-    int64_t sound = 0;
-    return ask(s, "SELECT quick_check = 'ok' FROM pragma_quick_check(1)", &sound, error) &&
-           (sound || fail_damaged(&s->store, error, "its pages do not fit together"));
+    sqlite3_stmt *statement = NULL;
+    bool ok =
+        (sqlite3_prepare_v2(s->db, "PRAGMA quick_check(1)", -1, &statement, NULL) == SQLITE_OK &&
+         sqlite3_step(statement) == SQLITE_ROW) ||
+        explain(s, error);
+    const char *verdict = ok ? (const char *)sqlite3_column_text(statement, 0) : NULL;
+    bool sound = verdict && strcmp(verdict, "ok") == 0;
+    sqlite3_finalize(statement);
+    return ok && (sound || fail_damaged(&s->store, error, "its pages do not fit together"));
 }
 
 /* With a key twice or out of order, a search and a scan would find different rows. */
