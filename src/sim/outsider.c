@@ -44,10 +44,10 @@ static bool shows_provenance(const struct attacks *attacks, const struct flight 
 
 static void splice(struct attacks *attacks, struct flight *flight, bool insert)
 {
-    size_t count = 1 + attack_draw(attacks, MOST_BYTES);
+    size_t count = 1 + (size_t)attack_draw(attacks, MOST_BYTES);
     if (flight->size <= count || flight->size + count > sizeof flight->bytes)
         return;
-    size_t at = attack_draw(attacks, flight->size - count + 1);
+    size_t at = (size_t)attack_draw(attacks, flight->size - count + 1);
     uint8_t *gap = flight->bytes + at;
     if (insert) {
         memmove(gap + count, gap, flight->size - at);
@@ -139,7 +139,7 @@ static void tamper(struct outsider *outsider, struct flight *flight, uint32_t fa
     enum fault_kind kind = attacks->plan->faults[fault].kind;
     truth_incident(attacks->truth, flight, fault, true);
     if (kind == FAULT_MODIFY) {
-        size_t bit = attack_draw(attacks, 8 * flight->size);
+        size_t bit = (size_t)attack_draw(attacks, 8 * flight->size);
         flight->bytes[bit / 8] ^= (uint8_t)(1U << bit % 8);
     } else if (kind == FAULT_REHASH) {
         attack_change_reading(attacks, flight);

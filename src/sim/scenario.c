@@ -229,7 +229,7 @@ size_t scenario_reading(const struct scenario *scenario, uint32_t packet,
             reading[i] = row->text[i] ? (uint8_t)row->text[i] : ',';
         return row->size;
     }
-    size_t size = scenario->options->reading_size;
+    size_t size = (size_t)scenario->options->reading_size;
     if (!size)
         size = scenario->longest_reading < DEFAULT_READING_SIZE ? scenario->longest_reading
                                                                 : DEFAULT_READING_SIZE;

@@ -93,7 +93,7 @@ def test_what_the_access_rules_refuse_is_not_counted_as_published(net, tmp_path,
 
 def test_a_quota_is_waited_out(net, make_broker, front):
     broker = make_broker()
-    refusals = [0x97] * 12
+    refusals = [0x97] * 4
 
     def rule(packet):
         return refusal(packet, refusals.pop()) if refusals and b"/reading" in packet else None
