@@ -9,6 +9,7 @@
 #include "daemon/storage.h"
 #include "directory/halt.h"
 #include "directory/sealed.h"
+#include "link/rejections.h"
 #include "paper/gateway.h"
 
 #include <errno.h>
@@ -32,6 +33,7 @@ struct daemon {
     struct printer *printer;
     struct publisher *publisher;
     struct monitor *monitor;
+    struct rejections rejections;
 
     int64_t now;
     struct ledger_batch *batch; /* being committed */
@@ -56,6 +58,12 @@ static void send_datagram(void *context, const struct zircon_address *to, const 
 {
     struct daemon *daemon = context;
     links_send(daemon->links, to, datagram, size);
+}
+
+static void rejected(void *context, const struct zircon_address *from)
+{
+    struct daemon *daemon = context;
+    rejections_note(&daemon->rejections, daemon->links, from, steady_ms());
 }
 
 static bool is_failing(const struct daemon *daemon)
@@ -220,6 +228,7 @@ static bool start_engine(struct daemon *daemon, const struct network *network,
     options.rotate_min = network->rotate_min;
     options.rotate_max = network->rotate_max;
     options.send = send_datagram;
+    options.rejected = rejected;
     options.find = find;
     options.context = daemon;
     memcpy(options.master, network->master, sizeof options.master);

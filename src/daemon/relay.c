@@ -74,9 +74,12 @@ static int64_t watch_next_hop(struct relay *relay)
     if (station->heard_ms > relay->moved_ms)
         relay->quiet_moves = 0;
 
-    bool worried = station->status.unanswered_ms >= at_least(station, WORRY_MS, 8);
+    /* With a refusal from the network or the next hop, there is no need to wait so long. */
+    bool has_evidence = station_silence_cause(station) != CAUSE_NO_GATEWAY;
+    int64_t worry_ms = at_least(station, WORRY_MS, 8) / (has_evidence || relay->worried ? 3 : 1);
+    bool worried = station->status.unanswered_ms >= worry_ms;
     if (worried && !relay->worried)
-        say("the gateway does not answer; check it and the route through %s", hop_name(relay));
+        say("the gateway does not answer: %s", station_diagnose(station).text);
     else if (relay->worried && !worried)
         say("the gateway answers again, through %s", hop_name(relay));
     relay->worried = worried;

@@ -64,6 +64,13 @@ static inline int64_t steady_at_least(const struct gateway_context *context, int
     return unix_ms - context->clock_offset - context->set_back_ms;
 }
 
+static inline void tell_rejection(const struct gateway_context *context,
+                                  const struct zircon_address *from)
+{
+    if (context->options.rejected)
+        context->options.rejected(context->options.context, from);
+}
+
 static inline void count_drop(struct gateway_context *context, enum gateway_drop cause)
 {
     context->counters.drops[cause]++;

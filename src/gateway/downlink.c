@@ -44,6 +44,7 @@ void downlink_send(struct downlink *downlink, const struct member *member,
 
 void downlink_nudge(struct downlink *downlink, const struct zircon_address *to)
 {
+    tell_rejection(downlink->context, to);
     int64_t *next_at = &downlink->next_nudge_at[neighbour_group(to)];
     if (downlink->context->now < *next_at)
         return;

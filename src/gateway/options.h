@@ -29,6 +29,8 @@ struct gateway_options {
     /* Optional: sends to all neighbours, and makes the gateway the root of a mesh. */
     void (*broadcast)(void *context, const uint8_t *datagram, size_t size);
     uint32_t round_ms; /* of that mesh: 1,000 */
+    /* Optional: told where a datagram that failed its check came from. */
+    void (*rejected)(void *context, const struct zircon_address *from);
     /* Optional: as ledger_find(), to tell a copy of an old reading from a cloned key. */
     bool (*find)(void *context, uint32_t origin, uint32_t seq, ledger_visitor *visit,
                  void *visit_context);

@@ -47,8 +47,10 @@ enum uplink_result uplink_open(struct uplink *uplink, const struct incoming *dat
         return UPLINK_NO_MESSAGE;
 
     if (!unseal(uplink, datagram, &mark, message)) {
-        if (!deferred_add(uplink->deferred, datagram))
+        if (!deferred_add(uplink->deferred, datagram)) {
             alerts_rejected(uplink->alerts, NULL);
+            tell_rejection(uplink->context, datagram->from);
+        }
         return UPLINK_DROPPED;
     }
 

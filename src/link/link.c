@@ -98,6 +98,15 @@ bool links_same_peer(const struct links *links, const struct zircon_address *fir
                   sizeof first->bytes - ADDRESS_PEER_AT) == 0;
 }
 
+struct zircon_address links_host_of(const struct links *links, const struct zircon_address *address)
+{
+    struct zircon_address host = *present_address(links, address);
+    const struct link *link = link_of(links, &host);
+    if (link)
+        udp_remove_port(link, &host);
+    return host;
+}
+
 void links_name(const struct links *links, const struct zircon_address *address,
                 char name[ENDPOINT_NAME_SIZE])
 {

@@ -69,11 +69,16 @@ bool links_reach(struct links *links, const char *place, enum link_need need,
 bool links_same_peer(const struct links *links, const struct zircon_address *first,
                      const struct zircon_address *second);
 
+/* The address without its port. */
+struct zircon_address links_host_of(const struct links *links,
+                                    const struct zircon_address *address);
+
 /* For messages: "192.0.2.7:7001", or "serial:/dev/ttyUSB0". */
 void links_name(const struct links *links, const struct zircon_address *address,
                 char name[ENDPOINT_NAME_SIZE]);
 
-/* What the network has said of a place since it last answered. Anyone on the way can say it. */
+/* What the network has said of a place lately, and since it last answered. Anyone on the way can
+ * say it. */
 enum link_trouble {
     LINK_FINE,
     LINK_NO_ADDRESS,  /* its name has given none */

@@ -45,6 +45,8 @@ bool udp_address(const struct link *link, const union endpoint *remote,
                  struct zircon_address *address);
 /* From now on the socket reports ICMP errors, with the context of its options. */
 void udp_report_failures(struct link *link, link_failure *failed);
+/* Does nothing unless `link` is a socket. */
+void udp_remove_port(const struct link *link, struct zircon_address *address);
 /* False if `link` is not a socket. */
 bool udp_name(const struct link *link, const struct zircon_address *address,
               char name[ENDPOINT_NAME_SIZE]);

@@ -1,5 +1,6 @@
 #include "link/remote.h"
 
+#include "base/clock.h"
 #include "base/memory.h"
 #include "link/lookup.h"
 #include "process/event_timer.h"
@@ -16,6 +17,7 @@ enum {
     /* Without an answer, before a look-up. It doubles for as long as the silence lasts. */
     FIRST_PATIENCE_S = 1,
     LAST_PATIENCE_S = 16,
+    ERROR_MS = 4000, /* for an ICMP error to come back; a host that is off takes 3 s to miss */
 };
 
 struct remote {
@@ -27,6 +29,7 @@ struct remote {
     size_t chosen;
     struct zircon_address address;
     enum link_trouble trouble;
+    int64_t retried_ms; /* the first sending since the last error; 0 for none */
 
     bool named, unanswered, failure_said;
     int patience_s;
@@ -178,6 +181,8 @@ const struct zircon_address *remote_address(const struct remote *remote)
 
 void remote_sent_to(struct remote *remote)
 {
+    if (remote->trouble != LINK_FINE && !remote->retried_ms)
+        remote->retried_ms = steady_ms();
     wait_for_answer(remote);
 }
 
@@ -193,6 +198,7 @@ void remote_answered(struct remote *remote)
 void remote_failed(struct remote *remote, int cause)
 {
     struct error ignored;
+    remote->retried_ms = 0;
     remote->trouble = cause == ECONNREFUSED ? LINK_PORT_CLOSED : LINK_UNREACHABLE;
     if (remote->known.count > 1)
         (void)choose(remote, (remote->chosen + 1) % remote->known.count, &ignored);
@@ -200,5 +206,7 @@ void remote_failed(struct remote *remote, int cause)
 
 enum link_trouble remote_trouble(const struct remote *remote)
 {
-    return remote->trouble;
+    bool is_over = remote->trouble != LINK_NO_ADDRESS && remote->retried_ms &&
+                   steady_ms() - remote->retried_ms > ERROR_MS;
+    return is_over ? LINK_FINE : remote->trouble;
 }

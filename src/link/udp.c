@@ -422,6 +422,12 @@ void udp_report_failures(struct link *link, link_failure *failed)
         set_option(udp->fd, IPPROTO_IPV6, IPV6_RECVERR, 1);
 }
 
+void udp_remove_port(const struct link *link, struct zircon_address *address)
+{
+    if (link->kind == &udp_kind)
+        memset(address->bytes + PORT_AT, 0, HOST_AT - PORT_AT);
+}
+
 bool udp_name(const struct link *link, const struct zircon_address *address,
               char name[ENDPOINT_NAME_SIZE])
 {

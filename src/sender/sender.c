@@ -7,6 +7,7 @@
 #include "sender/greeting.h"
 #include "sender/intake.h"
 #include "sender/recent.h"
+#include "sender/silence.h"
 #include "sender/window.h"
 
 #include <inttypes.h>
@@ -24,6 +25,7 @@ enum {
     STEP_READINGS = 256, /* between two looks at what has come in */
     WORRY_MS = 3000,
     LINGER_MS = 1000,
+    REFUSAL_MS = 20, /* for which a one-way source stays, to learn of a closed port nearby */
     BUSY_MS = 10,
     USUAL_SPOOL_SIZE = 256 << 20,
 };
@@ -39,6 +41,7 @@ struct sender {
     uint32_t epoch;     /* of its key, as of the last step */
     int64_t reading_ms; /* when the latest left; 0 for never */
     struct progress progress;
+    struct silence silence;
 
     double credit; /* readings that the pace allows now */
     int64_t credit_ms;
@@ -46,7 +49,7 @@ struct sender {
     uint64_t sent;
     bool refusal_said[ZIRCON_REVOKED + 1];
     bool number_reused;
-    bool worried, holding, stopping, gave_up;
+    bool holding, stopping, gave_up;
 };
 
 static bool is_endless(const struct sender_settings *settings)
@@ -150,6 +153,7 @@ struct sender *sender_new(struct station *station, const struct sender_settings 
                        news_of(station), station->now);
     if (!station->status.one_way && !settings.confirm)
         sender->recent = recent_new(RECENT_READINGS);
+    sender->silence = (struct silence){station, &sender->progress, settings.confirm};
     progress_start(&sender->progress, settings.confirm ? "readings stored" : "readings sent", 0);
     station->answered = on_answer;
     station->answered_context = sender;
@@ -258,9 +262,11 @@ static void follow_key(struct sender *sender)
 /* Without confirmations, a source stays a moment to hear whether its key was good. */
 static int64_t stay_until(const struct sender *sender)
 {
-    return sender->recent && sender->sent
-               ? greeting_stay_until(&sender->greeting, sender->reading_ms)
-               : 0;
+    if (sender->window || !sender->sent ||
+        station_silence_cause(sender->station) == CAUSE_OTHER_NETWORK)
+        return 0;
+    return sender->recent ? greeting_stay_until(&sender->greeting, sender->reading_ms)
+                          : sender->reading_ms + REFUSAL_MS;
 }
 
 static bool send_one(struct sender *sender)
@@ -328,16 +334,12 @@ static void watch_for_silence(struct sender *sender)
     const struct station *station = sender->station;
     int64_t stalled_ms = window_stalled_ms(sender->window, station->now);
     int64_t limit_ms = patience_ms(sender);
-    bool worried = stalled_ms >= at_least(sender, WORRY_MS, WORRY_WAITS);
     sender->gave_up = limit_ms && stalled_ms >= limit_ms;
-    if (sender->gave_up || worried != sender->worried)
-        progress_clear(&sender->progress);
     if (sender->gave_up)
-        say("nothing was confirmed for %g s; check the gateway and the route to it",
-            (double)limit_ms / 1000);
-    else if (worried != sender->worried)
-        say(worried ? "the gateway does not confirm; still trying" : "the gateway confirms again");
-    sender->worried = worried;
+        silence_give_up(&sender->silence, limit_ms);
+    else
+        wake_by(sender, silence_watch(&sender->silence, stalled_ms,
+                                      at_least(sender, WORRY_MS, WORRY_WAITS)));
     if (limit_ms && window_oldest(sender->window))
         wake_by(sender, station->now - stalled_ms + limit_ms);
 }
@@ -353,6 +355,11 @@ static void send_what_is_due(struct sender *sender)
     if (sender->window && !sender->gave_up) {
         wake_by(sender, window_deadline(sender->window));
         watch_for_silence(sender);
+    } else if (!sender->window && sender->sent) {
+        const struct greeting *greeting = &sender->greeting;
+        int64_t asked_ms = greeting->asking ? sender->station->now - greeting->began_ms : 0;
+        int64_t worry_ms = WORRY_MS + WORRY_WAITS * (int64_t)greeting->timer.wait_ms;
+        wake_by(sender, silence_watch(&sender->silence, asked_ms, worry_ms));
     }
 }
 
@@ -449,8 +456,7 @@ enum sender_result sender_finish(struct sender *sender)
         failed = true;
     if (!sender->window && !station->relay && say_unsent(station))
         failed = true;
-    if (sender->recent && sender->sent && sender->greeting.asking && sender->greeting.nudged)
-        say("readings may be lost: the next hop refused one, and the gateway sent no new key");
+    silence_conclude(&sender->silence);
     uint64_t invalid = outcomes_count(sender->outcomes, OUTCOME_INVALID);
     if (input.ended && !sender->sent && !invalid && !input.failed && !sender->settings.spool)
         say("the input holds no readings");

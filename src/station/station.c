@@ -27,6 +27,8 @@ static void send_datagram(void *context, const struct zircon_address *to, const 
                           size_t size)
 {
     struct station *station = context;
+    if (!to)
+        diagnosis_note_sent(&station->diagnosis, datagram, size);
     links_send(station->links, to ? to : &station->next, datagram, size);
 }
 
@@ -42,10 +44,27 @@ static void receive(void *context, uint8_t *datagram, size_t size,
 {
     struct station *station = context;
     station->now = now;
-    station->nudges += zc_is_nudge(datagram, size);
+    bool is_nudge = zc_is_nudge(datagram, size);
+    station->nudges += is_nudge;
+    if (is_nudge && links_same_peer(station->links, from, &station->next))
+        diagnosis_note_nudge(&station->diagnosis);
     enum zircon_status status = node_receive(station->node, datagram, size, from, (uint32_t)now);
     if (station->outcomes[status]++ == 0 && status == ZIRCON_STORAGE_FAILED)
         say("%s", station->keyfile.error.text);
+    if (status == ZIRCON_REJECTED && station->relay)
+        rejections_note(&station->rejections, station->links, from, now);
+}
+
+enum silence_cause station_silence_cause(const struct station *station)
+{
+    return diagnosis_cause(&station->diagnosis, links_trouble(station->links, &station->next));
+}
+
+struct error station_diagnose(const struct station *station)
+{
+    char name[ENDPOINT_NAME_SIZE];
+    links_name(station->links, &station->next, name);
+    return diagnosis_words(station_silence_cause(station), name);
 }
 
 bool station_fail(const struct station *station, enum zircon_status status, struct error *error)
@@ -101,8 +120,10 @@ static void look_around(struct station *station)
     station->status = node_status(station->node, (uint32_t)station->now);
     struct zircon_standing after = station->status.standing;
     const char *name = station->keyfile.name;
-    if (after.heard != before.heard)
+    if (after.heard != before.heard) {
         station->heard_ms = station->now;
+        diagnosis_note_answer(&station->diagnosis);
+    }
     if (after.revoked && !before.revoked)
         say("%s is revoked, and the gateway refuses what it sends; enrol it again for a new key",
             name);
@@ -143,6 +164,7 @@ void station_set_next(struct station *station, const struct zircon_address *next
 {
     struct zircon_link bounds = links_bounds(station->links);
     station->next = *next;
+    diagnosis_note_move(&station->diagnosis);
     node_set_links(station->node, links_describe(station->links, next), &bounds);
     station->status = node_status(station->node, (uint32_t)station->now);
 }

@@ -3,8 +3,9 @@
 #define ZIRCON_STATION_STATION_H
 
 #include "directory/keyfile.h"
-#include "link/link.h"
+#include "link/rejections.h"
 #include "node/node.h"
+#include "station/diagnosis.h"
 
 struct station {
     struct loop *loop;
@@ -25,6 +26,8 @@ struct station {
     uint64_t nudges;
     uint64_t wakes; /* of the machine, from a suspend */
     int64_t suspended_ms;
+    struct diagnosis diagnosis;
+    struct rejections rejections;
     const char *path;
     bool relay;
 };
@@ -44,6 +47,10 @@ bool station_close(struct station *station);
  * the node turns out to be revoked or behind. False once a signal has come.
  */
 bool station_wait(struct station *station, int64_t deadline);
+
+/* Why the gateway may not be heard through the next hop; and the same in words. */
+enum silence_cause station_silence_cause(const struct station *station);
+struct error station_diagnose(const struct station *station);
 
 /* Words a status of the node's that is a failure. Always false. */
 bool station_fail(const struct station *station, enum zircon_status status, struct error *error);

@@ -72,10 +72,10 @@ def on_data(number, change):
     return rule
 
 
-def udp_socket():
+def udp_socket(host="127.0.0.1"):
     opened = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
     opened.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 8 << 20)
-    opened.bind(("127.0.0.1", 0))
+    opened.bind((host, 0))
     return opened
 
 
