@@ -22,6 +22,8 @@ function(add_image name)
 endfunction()
 
 add_image(source source.c port.c)
+add_image(source-encrypting source.c port.c)
+target_compile_definitions(source-encrypting PRIVATE ENCRYPTING)
 add_image(relay relay.c port.c)
 
 add_image(measure measure/measure.c measure/mock_gateway.c measure/sha256.c

@@ -47,7 +47,7 @@ void port_say(enum board_link link, const char *line)
 static const char *remedy(enum zircon_status status)
 {
     if (status == ZIRCON_INVALID)
-        return "stopped: the identity is for another role or profile";
+        return "stopped: the identity is for another role or profile, or needs encryption";
     if (status == ZIRCON_NEWER_FORMAT)
         return "stopped: the storage needs newer firmware";
     return "stopped: no usable identity and state; store a new one from zircon enroll --blob";

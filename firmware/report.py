@@ -29,14 +29,15 @@ BOARDS = [
     Board("cortex-m3", "arm-none-eabi-", "reset", "on_.*", 36),
     Board("atmega128", "avr-", "main", r"__vector_\d+", 0),
 ]
-ROLES = ["source", "relay"]
+ROLES = ["source", "source-encrypting", "relay"]
 
 FLASH_TARGET = {("source", "cortex-m3"): 4608, ("relay", "cortex-m3"): 9216}
 RAM_TARGET = {"source": 850, "relay": 2048}
 CYCLE_TARGET = {"source": 40_000, "relay": 80_000}
 
 # What the applications reserve for the library, packet buffers aside.
-LENT = {"source", "relay", "timer", "keys", "port", "config", "records", "seen", "routes"}
+LENT = {"source", "relay", "timer", "keys", "encryption_key", "port", "config", "records", "seen",
+        "routes"}
 
 # SLIP belongs to the serial link, like the UART's driver: a node with a radio has neither.
 MAP_ENTRY = re.compile(
@@ -89,7 +90,7 @@ def size_row(directory: Path, board: Board, role: str) -> list[str]:
         image.stem,
         *(f"{value:,}" for value in (text + data, data + bss, stack)),
         against(flash, FLASH_TARGET.get((role, board.name))),
-        f"{static:,} + {library_stack} = {against(static + library_stack, RAM_TARGET[role])}",
+        f"{static:,} + {library_stack} = {against(static + library_stack, RAM_TARGET.get(role))}",
     ]
 
 

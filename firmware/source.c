@@ -6,10 +6,14 @@
 
 #include <string.h>
 #include <zircon/aes.h>
+#include <zircon/encryption.h>
 #include <zircon/slip.h>
 
 static struct zircon_source source;
 static struct zircon_portable_key keys[ZIRCON_SOURCE_KEYS];
+#ifdef ENCRYPTING
+static struct zircon_portable_key encryption_key;
+#endif
 
 static uint8_t reading[ZIRCON_MAX_READING + ZIRCON_WATERMARK_SIZE];
 static size_t reading_size; /* past ZIRCON_MAX_READING, the rest of the line is skipped */
@@ -44,6 +48,10 @@ static const struct zircon_port port = {
     .write = port_write,
     .send = port_send,
     .answered = port_answered,
+#ifdef ENCRYPTING
+    .encryption = &zircon_encryption,
+    .encryption_key = &encryption_key,
+#endif
 };
 
 /* Neighbours that boot together still take their readings at different moments. */

@@ -5,9 +5,15 @@ import subprocess
 from dataclasses import dataclass, field
 from pathlib import Path
 
-# The functions that each of the library's files can reach through a pointer.
+# The functions that each of the library's files can reach through a pointer. A function that has a
+# line of its own reaches only those.
 POINTERS = {
+    "open_source": "load_reading_key",
+    "dispatch_reading": "transmit_encrypted",
+    "zircon_resend": "transmit_encrypted",
+    "zircon_send": "transmit_encrypted",
     "cmac.c": "encrypt|load|unload",
+    "encryption.c": "encrypt",
     "measure.c": "encrypt",
     "message.c": "encrypt",
     "mark.c": "encrypt|sha256_hash_part",
@@ -42,9 +48,9 @@ class Function:
         callees = self.calls if CALL.fullmatch(operation) else self.tail_calls
         target = TARGET.search(operands)
         if INDIRECT.fullmatch(operation) and operands != "lr":
-            if self.file not in POINTERS:
+            if not (pattern := POINTERS.get(self.name) or POINTERS.get(self.file)):
                 raise ValueError(f"{self.name} calls through a pointer: add it to {__file__}")
-            callees.add(POINTERS[self.file])
+            callees.add(pattern)
         elif target and BRANCH.fullmatch(operation) and f"<{self.name}>" not in operands:
             callees.add(int(target[1], 16))
 

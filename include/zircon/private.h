@@ -43,6 +43,7 @@ struct zircon_source {
     uint32_t messages;
     uint32_t delivered; /* the highest number that the latest key message says has arrived */
     const struct zircon_port *port;
+    struct zircon_cipher reading; /* all zeros unless it encrypts */
     struct zircon_mac tag;
     struct zircon_keys seal;
     struct zircon_keys network[3]; /* by key slot: even epoch, odd epoch, base */

@@ -32,7 +32,7 @@ enum {
 
 enum zircon_status {
     ZIRCON_OK,
-    ZIRCON_INVALID,        /* an argument, or the identity's role or profile, does not fit */
+    ZIRCON_INVALID,        /* an argument, or the identity's role or options, do not fit */
     ZIRCON_TOO_LONG,       /* a reading past ZIRCON_MAX_READING, or past the link's frames */
     ZIRCON_CIPHER_FAILED,  /* the port's AES failed; nothing was sent or accepted */
     ZIRCON_STORAGE_FAILED, /* the port could not read or write the state */
@@ -100,6 +100,10 @@ struct zircon_port {
     void (*answered)(void *context, uint32_t seq, uint32_t count, enum zircon_outcome outcome);
 
     void *context;
+
+    /* Optional: see <zircon/encryption.h>. */
+    const struct zircon_encryption *encryption;
+    void *encryption_key; /* room for one more loaded key */
 };
 
 /* ---- Sources ---- */

@@ -33,8 +33,8 @@ static const struct option_spec options[] = {
      OPTION_FLAG, offsetof(struct enroll_arguments, one_way)},
     {"records", "always|on-demand", "when relays send their records (default: as set at `init`)",
      OPTION_CHOICE, offsetof(struct enroll_arguments, on_demand)},
-    {"encrypt", NULL, "sources encrypt their readings (default: as set at `init`)", OPTION_FLAG,
-     offsetof(struct enroll_arguments, encrypt)},
+    {"encrypt", NULL, "the nodes encrypt their readings (default for sources: as set at `init`)",
+     OPTION_FLAG, offsetof(struct enroll_arguments, encrypt)},
     {"no-encrypt", NULL, "they do not", OPTION_FLAG, offsetof(struct enroll_arguments, no_encrypt)},
     {"every", "DURATION|never",
      "how often to expect a reading, such as 15m; for an enrolled node it changes only this "

@@ -15,6 +15,7 @@ enum zc_use {
     ZC_USE_CHAIN = 5,
     ZC_USE_DIGEST = 6,
     ZC_USE_SEAL = 7, /* and 8, which encrypts */
+    ZC_USE_READING = 16,
     /* From a network key or the base key. */
     ZC_USE_CHECK = 9, /* and 10, which encrypts */
 };

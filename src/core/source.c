@@ -1,6 +1,7 @@
 #include "core/source.h"
 
 #include "core/bytes.h"
+#include "core/encryption.h"
 #include "core/state.h"
 #include "zircon/radio.h"
 
@@ -25,6 +26,11 @@ static enum zircon_status open_source(struct zircon_source *source, const struct
     source->limit_flags = zc_flags_of_limit(source->limit);
 
     const uint8_t *node_key = identity + ZC_IDENTITY_NODE_KEY_AT;
+    if (source->traits & ZC_TRAIT_ENCRYPTS) {
+        status = port->encryption ? port->encryption->load(source, node_key) : ZIRCON_INVALID;
+        if (status != ZIRCON_OK)
+            return status;
+    }
     bool loaded = zc_mac_derive(&source->tag, port->aes, zc_key_memory(port, ZC_KEY_TAG), node_key,
                                 ZC_USE_TAG) &&
                   zc_keys_derive(&source->seal, port->aes, zc_key_memory(port, ZC_KEY_SEAL),
@@ -50,6 +56,7 @@ enum zircon_status zircon_open(struct zircon_source *source, const struct zircon
 
 void zc_source_wipe(struct zircon_source *source)
 {
+    zc_cipher_unload(&source->reading);
     zc_mac_unload(&source->tag);
     zc_keys_unload(&source->seal);
     for (unsigned slot = 0; slot <= ZC_SLOT_BASE; slot++)
@@ -140,8 +147,8 @@ enum zircon_status zircon_hello(struct zircon_source *source)
 
 /* ---- Readings ---- */
 
-static enum zircon_status transmit(struct zircon_source *source, uint8_t *reading, size_t size,
-                                   const struct zircon_stamp *stamp)
+enum zircon_status zc_source_transmit(struct zircon_source *source, uint8_t *reading, size_t size,
+                                      const struct zircon_stamp *stamp)
 {
     /* The mark is made where a detached one travels. */
     uint8_t message[ZC_DETACHED_SIZE + ZC_MESSAGE_OVERHEAD];
@@ -198,13 +205,21 @@ void zc_stamp_again(struct zircon_stamp *stamp)
     stamp->marks = (uint8_t)(others | attempt);
 }
 
+static enum zircon_status dispatch_reading(struct zircon_source *source, uint8_t *reading,
+                                           size_t size, struct zircon_stamp *stamp)
+{
+    if (source->traits & ZC_TRAIT_ENCRYPTS)
+        return source->port->encryption->transmit(source, reading, size, stamp);
+    return zc_source_transmit(source, reading, size, stamp);
+}
+
 enum zircon_status zircon_send(struct zircon_source *source, uint8_t *reading, size_t size,
                                struct zircon_stamp *stamp)
 {
     if (size > zc_source_room(source, stamp->flags))
         return ZIRCON_TOO_LONG;
     enum zircon_status status = zc_source_number(source, stamp);
-    return status == ZIRCON_OK ? transmit(source, reading, size, stamp) : status;
+    return status == ZIRCON_OK ? dispatch_reading(source, reading, size, stamp) : status;
 }
 
 enum zircon_status zircon_resend(struct zircon_source *source, uint8_t *reading, size_t size,
@@ -215,7 +230,7 @@ enum zircon_status zircon_resend(struct zircon_source *source, uint8_t *reading,
     if (stamp->seq == 0 || stamp->seq >= source->seq)
         return ZIRCON_INVALID;
     zc_stamp_again(stamp);
-    return transmit(source, reading, size, stamp);
+    return dispatch_reading(source, reading, size, stamp);
 }
 
 /* ---- Messages from the gateway ---- */

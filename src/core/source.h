@@ -24,6 +24,10 @@ size_t zc_source_room(const struct zircon_source *source, unsigned flags);
 /* Gives a stamp the next sequence number, and in `marks` its header flags. */
 enum zircon_status zc_source_number(struct zircon_source *source, struct zircon_stamp *stamp);
 
+/* Stamps these very bytes with a stamp that has its number, and sends them. */
+enum zircon_status zc_source_transmit(struct zircon_source *source, uint8_t *reading, size_t size,
+                                      const struct zircon_stamp *stamp);
+
 /* In the `marks` of a stamp that was numbered ahead: its next attempt is the first. */
 enum {
     ZC_MARK_UNSENT = 0x80

@@ -46,6 +46,13 @@ enum {
     ZC_FLAG_DOWN = 1,    /* management: from the gateway */
 };
 
+/* A block of an encrypted reading's key stream is the AES of these, with zeros between. */
+enum {
+    ZC_COUNTER_SEQ_AT = 0,
+    ZC_COUNTER_TIME_AT = 4,
+    ZC_COUNTER_INDEX_AT = 15,
+};
+
 /* A management message: magic, version, type, body, watermark. Type and body are encrypted. */
 #define ZC_MAGIC UINT32_C(0xFF5A4300)
 enum {

@@ -189,6 +189,11 @@ static bool take_up(struct delivery *delivery, const struct member *origin,
 enum delivery_result delivery_decide(struct delivery *delivery, const struct member *origin,
                                      struct entry *entry, const struct arrival *arrival)
 {
+    if (origin->encrypts) {
+        keyring_crypt(delivery->keyring, origin, entry, delivery->plain);
+        entry->data = delivery->plain;
+        entry->flags |= ENTRY_ENCRYPTED;
+    }
     rollout_offer(delivery->rollout, origin, arrival->from);
     if (origin->revoked || crosses_revoked(delivery, entry))
         return refuse(delivery, origin, entry, arrival, ZIRCON_REVOKED);

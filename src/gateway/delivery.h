@@ -2,6 +2,7 @@
  * The last step for a reading whose origin and path are proven, in any profile: revocation, the
  * replay window and freshness.
  *
+ * - Readings are decrypted here and nowhere else, so never before they are proven.
  * - Only a delivered reading moves a window, a route or an address.
  * - A source that asked is told "stored" only of bytes that are in the log, or in the open batch.
  */
@@ -26,8 +27,10 @@ struct delivery {
     struct gaps *gaps;
     struct rollout *rollout;
     struct history *history;
+    struct keyring *keyring;
 
     struct member_slot slot;
+    uint8_t plain[ZIRCON_MAX_READING]; /* the data of the latest entry that was decrypted */
 };
 
 /* How a reading came. */

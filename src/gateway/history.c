@@ -21,18 +21,32 @@ void history_stop(struct history *history)
     free(history->summaries);
 }
 
+/* A packet can then be compared with a stored reading before it is proven and may be decrypted. */
+static const uint8_t *as_it_travelled(const struct history *history, const struct entry *entry,
+                                      uint8_t room[ZIRCON_MAX_READING])
+{
+    const struct member *origin =
+        entry->flags & ENTRY_ENCRYPTED ? members_find(history->members, entry->origin.id) : NULL;
+    if (!origin || entry->data_size > ZIRCON_MAX_READING)
+        return entry->data;
+    keyring_crypt(history->keyring, origin, entry, room);
+    return room;
+}
+
 struct reading_summary history_summarise(const struct history *history, const struct entry *entry)
 {
+    uint8_t room[ZIRCON_MAX_READING];
+    const uint8_t *data = as_it_travelled(history, entry, room);
     uint64_t content =
         mix64(history->context->options.seed ^ entry->time ^ (uint64_t)entry->data_size << 32);
     size_t at = 0;
     for (uint64_t word = 0; at + sizeof word <= entry->data_size; at += sizeof word) {
-        memcpy(&word, entry->data + at, sizeof word);
+        memcpy(&word, data + at, sizeof word);
         content = mix64(content ^ word);
     }
     uint64_t rest = 0;
     for (; at < entry->data_size; at++)
-        rest = rest << 8 | entry->data[at];
+        rest = rest << 8 | data[at];
 
     uint64_t way = (uint64_t)entry->gateway << 8 | (entry->flags & ENTRY_RESENT);
     for (unsigned i = 0; i < entry->hops; i++)

@@ -11,11 +11,11 @@
 
 #include "gateway/bucket.h"
 #include "gateway/context.h"
-#include "gateway/members.h"
+#include "gateway/keyring.h"
 
 struct reading_summary {
     uint32_t origin, seq;
-    uint32_t content;     /* a hash of its time and bytes */
+    uint32_t content;     /* a hash of its time, and of its bytes as they travelled */
     uint32_t way;         /* a hash of its path, its gateway, and whether it was resent */
     uint32_t received_ms; /* the low bits */
 };
@@ -23,6 +23,7 @@ struct reading_summary {
 struct history {
     const struct gateway_context *context;
     struct members *members;
+    struct keyring *keyring;
 
     struct member_slot slot;
     struct reading_summary *summaries;

@@ -1,5 +1,7 @@
 #include "gateway/keyring.h"
 
+#include "core/encryption.h"
+
 #include <stdlib.h>
 
 enum {
@@ -16,10 +18,16 @@ struct loaded_relay_keys {
     struct zircon_nettle_key memory[2];
 };
 
+struct loaded_reading_key {
+    struct zircon_cipher cipher;
+    struct zircon_nettle_key memory;
+};
+
 struct member_keys {
     struct zircon_mac tag;
     struct zircon_nettle_key tag_memory;
     struct loaded_relay_keys *relay;
+    struct loaded_reading_key *reading;
 };
 
 static struct member_keys *keys_of(const struct keyring *keyring, const struct member *member)
@@ -156,10 +164,32 @@ const struct zircon_keys *keyring_seal(struct keyring *keyring, const struct mem
     return &seal->loaded.keys;
 }
 
+void keyring_crypt(struct keyring *keyring, const struct member *origin, const struct entry *entry,
+                   uint8_t out[ZIRCON_MAX_READING])
+{
+    struct member_keys *own = keys_of(keyring, origin);
+    if (!own->reading) {
+        uint8_t key[ZC_KEY_SIZE];
+        node_key(keyring, origin, key);
+        own->reading = allocate(1, sizeof *own->reading);
+        (void)zc_cipher_derive(&own->reading->cipher, &zircon_nettle_aes, &own->reading->memory,
+                               key, ZC_USE_READING);
+        zc_wipe(key, sizeof key);
+    }
+    put_bytes(out, entry->data, entry->data_size);
+    (void)zc_reading_crypt(&own->reading->cipher, entry->seq, entry->time, out, 0,
+                           entry->data_size);
+}
+
 void keyring_forget(struct keyring *keyring, const struct member *member)
 {
     struct member_keys *own = keys_of(keyring, member);
     zc_mac_unload(&own->tag);
+    if (own->reading) {
+        zc_cipher_unload(&own->reading->cipher);
+        free(own->reading);
+        own->reading = NULL;
+    }
     if (own->relay) {
         zc_cipher_unload(&own->relay->keys.chain);
         zc_mac_unload(&own->relay->keys.digest);

@@ -51,6 +51,10 @@ bool keyring_has_relay(const struct keyring *keyring, const struct member *membe
 /* Good until the next call. */
 const struct zircon_keys *keyring_seal(struct keyring *keyring, const struct member *member);
 
+/* Encrypts or decrypts the entry's data, of which `out` takes a copy. */
+void keyring_crypt(struct keyring *keyring, const struct member *origin, const struct entry *entry,
+                   uint8_t out[ZIRCON_MAX_READING]);
+
 void keyring_forget(struct keyring *keyring, const struct member *member);
 
 #endif

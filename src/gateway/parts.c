@@ -60,11 +60,12 @@ static void start_verdicts(struct gateway_parts *p)
     p->rotation = (struct rotation){&p->context, &p->members,  &p->journal, &p->deferred,
                                     &p->keyring, &p->contacts, &p->rollout, &p->alerts};
     rotation_start(&p->rotation);
-    p->history = (struct history){&p->context, &p->members};
+    p->history = (struct history){&p->context, &p->members, &p->keyring};
     history_start(&p->history);
-    p->delivery = (struct delivery){
-        &p->context, &p->members, &p->journal,  &p->contacts, &p->sequences, &p->routes, &p->trails,
-        &p->replies, &p->alerts,  &p->activity, &p->gaps,     &p->rollout,   &p->history};
+    p->delivery =
+        (struct delivery){&p->context, &p->members, &p->journal, &p->contacts, &p->sequences,
+                          &p->routes,  &p->trails,  &p->replies, &p->alerts,   &p->activity,
+                          &p->gaps,    &p->rollout, &p->history, &p->keyring};
     delivery_start(&p->delivery);
     p->pages = (struct pages){&p->context,   &p->members, &p->journal,  &p->contacts,
                               &p->sequences, &p->routes,  &p->activity, &p->gaps};

@@ -6,6 +6,7 @@
 #include "core/state.h"
 #include "node/holding.h"
 #include "zircon/aes.h"
+#include "zircon/encryption.h"
 
 #include <stdlib.h>
 
@@ -18,7 +19,7 @@ struct node {
     struct zircon_relay relay; /* a source uses only relay.source */
     struct node_options options;
     struct zircon_port port;
-    struct zircon_nettle_key keys[ZIRCON_RELAY_KEYS];
+    struct zircon_nettle_key keys[ZIRCON_RELAY_KEYS], encryption_key;
     struct holding holding;             /* its `mode` is NULL if no packet waits for the gateway */
     uint32_t reserved_seq, reserved_at; /* when the reserved numbers last ran out; seq 0 is never */
 };
@@ -60,6 +61,8 @@ enum zircon_status node_open(struct node **opened, const struct node_options *op
     node->port = *port;
     node->port.aes = &zircon_nettle_aes;
     node->port.keys = node->keys;
+    node->port.encryption = &zircon_encryption;
+    node->port.encryption_key = &node->encryption_key;
 
     enum zircon_status status = ZIRCON_OK;
     if (options->relay) {

@@ -21,7 +21,7 @@ struct node_options {
     size_t held_count;               /* packets that may wait for the ledger; a power of two */
 };
 
-/* `port` is copied, and its `aes` and `keys` are ignored. */
+/* `port` is copied, and its ciphers and keys are ignored. */
 enum zircon_status node_open(struct node **opened, const struct node_options *options,
                              const struct zircon_port *port,
                              const uint8_t identity[ZIRCON_IDENTITY_SIZE], uint32_t now);

@@ -9,6 +9,7 @@ from cryptography.hazmat.primitives.cmac import CMAC
 MAGIC = b"\xffZC\x01"
 HELLO, RECORDS, DETACHED, QUESTION = 1, 2, 3, 4
 KEY, ACK, CONFIRM, ANSWER = 65, 66, 67, 68
+ENCRYPTS = 32
 
 
 def aes(key, block):
@@ -62,7 +63,8 @@ def read_watermark(network, datagram):
 
 
 def issue(master, node, generation, epoch, traits=0):
-    identity = (b"ZRCN\x01" + pack(">BxxIIII", traits, node, generation, 0, epoch) +
+    version = 2 if traits & ENCRYPTS else 1
+    identity = (b"ZRCN" + pack(">BBxxIIII", version, traits, node, generation, 0, epoch) +
                 derive(master, 1, node, generation) + derive(master, 3) +
                 derive(master, 2, epoch) + derive(master, 2, epoch - 1))
     return identity + fnv(identity)
@@ -85,7 +87,8 @@ def incident(kind, origin, seq, hops, pause, count):
 
 class Node:
     def __init__(self, identity):
-        assert identity[:5] == b"ZRCN\x01" and identity[88:] == fnv(identity[:88])
+        assert identity[:5] in (b"ZRCN\x01", b"ZRCN\x02") and identity[88:] == fnv(identity[:88])
+        self.traits = identity[5]
         self.id, _, _, self.epoch = unpack(">IIII", identity[8:24])
         self.key, self.base = identity[24:40], identity[40:56]
         self.network = {self.epoch % 2: identity[56:72], (self.epoch - 1) % 2: identity[72:88]}
@@ -98,7 +101,15 @@ class Node:
     def tag(self, reading, head):
         return cmac(derive(self.key, 4), reading + head)[:8]
 
+    def as_sent(self, reading, seq, time):
+        """The bytes that travel for a reading, which are the reading unless the node encrypts."""
+        if not self.traits & ENCRYPTS:
+            return reading
+        blocks = (aes(derive(self.key, 16), pack(">IIQ", seq, time, n)) for n in range(75))
+        return xor(reading, b"".join(blocks))
+
     def send(self, reading, seq, time, flags=0):
+        reading = self.as_sent(reading, seq, time)
         head = header(self.id, flags, seq, time)
         return self.stamp(reading, head, self.tag(reading, head), 0)
 
@@ -140,6 +151,7 @@ class Node:
         return self.message(RECORDS, pack(">IIB", first, 0, 0) + bytes(3) + b"".join(records))
 
     def detached(self, reading, seq, time, flags=0):
+        reading = self.as_sent(reading, seq, time)
         head = header(self.id, flags, seq, time)
         return self.message(DETACHED, head + self.tag(reading, head) + fnv(reading))
 
@@ -169,6 +181,8 @@ def vectors():
     relayed, record = relay.relay(packet)
     follows = following(relay.relay(source.send(b"21.6", 8, 1767607201))[1], 1000)
     key = pack(">IBI", 2, 4, 7) + derive(master, 2, 2) + derive(master, 2, 1)
+    encrypting = Node(issue(master, 1, 1, 1, traits=ENCRYPTS))
+    secret = b"21.5 C in the boiler room"
     return {
         "master": master,
         "source key": source.key,
@@ -188,4 +202,7 @@ def vectors():
         "ack": relay.from_gateway(2, ACK, pack(">IIBIH", 1, 1767607200000 % 2**32, 0, 0, 1)),
         "confirm": source.from_gateway(3, CONFIRM, pack(">IHB", 7, 1, 0)),
         "response": relay.from_gateway(4, ANSWER, pack(">IIB", 1, 9, 1)),
+        "reading key": derive(source.key, 16),
+        "ciphertext": encrypting.as_sent(secret, 7, 1767607200),
+        "encrypted": encrypting.send(secret, 7, 1767607200),
     }

@@ -93,6 +93,10 @@ def saved_epoch(net, name):
     return max(int.from_bytes(storage[at + 12:at + 16], "big") for at in (128, 256))
 
 
+def linked(image):
+    return (IMAGES / f"{image}.map").read_text().partition("Linker script and memory map")[2]
+
+
 def logged(net):
     return [(event["data"], event["path"]) for event in net.log(event="reading")]
 
@@ -106,6 +110,20 @@ def test_the_report_has_every_figure(report):
     assert [(row["profile"], row["role"]) for row in rows] == [
         (profile, role) for profile in ("chained", "paper") for role in ("source", "relay")]
     assert all(f"{int(row['cycles']):,}" in report for row in rows)
+
+
+def test_only_the_encrypting_image_takes_an_encrypting_identity(net, mote, board):
+    net.enroll("s1", "s2", "--encrypt", "--blob")
+    assert "needs encryption" in mote(f"source-{board}", "s1").ask()
+    assert "zc_reading_crypt" not in linked(f"source-{board}")
+
+    source = mote(f"source-encrypting-{board}", "s2")
+    gateway = gateway_on(net, source.up)
+    lines = ["21.5", "".join(map(str, range(500)))[:1200]]
+    assert [source.ask(line.encode()) for line in lines] == ["stored"] * 2
+    assert [(r["data"], r["encrypted"]) for r in gateway.wait_readings(2)] == \
+        [(line, True) for line in lines]
+    assert "zc_reading_crypt" in linked(f"source-encrypting-{board}")
 
 
 def test_a_source_delivers_any_bytes_up_to_the_limit(net, mote, board):

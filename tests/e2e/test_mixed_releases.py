@@ -110,3 +110,15 @@ def test_a_loss_is_placed_on_its_link(mixed, link, old):
     net.send(first, "after", "--confirm")
     alert = gateway.wait_alert("lost")
     assert (alert["origin"], alert["seq"], alert["after"], alert["before"]) == ("s1", 2, "r1", "r2")
+
+
+def test_an_encrypted_reading_crosses_release_1_which_refuses_to_send_one(net, released, spawn):
+    net.enroll("s1", "--encrypt")
+    gateway = net.gateway()
+    relay = spawn(released, "relay", net.key("r1", "relay"), "--listen", "127.0.0.1:0", "--next",
+                  gateway.address, "--verify", "ledger").wait_listening()
+    refused = spawn(released, "send", net.key("s1"), "--to", relay.address)
+    refused.wait(2)
+    assert "newer version" in refused.stderr
+    net.send("s1", relay, ["21.5"], "--confirm")
+    assert gateway.wait_readings(data="21.5", encrypted=True, path=["s1", "r1"])

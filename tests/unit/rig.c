@@ -164,7 +164,8 @@ void rig_enroll(struct rig *rig, int id, uint8_t traits)
     struct entry entry = {.type = ENTRY_ENROLL,
                           .address = address,
                           .role = station->options.relay ? ROLE_RELAY : ROLE_SOURCE,
-                          .one_way = traits & ZC_TRAIT_ONE_WAY};
+                          .one_way = traits & ZC_TRAIT_ONE_WAY,
+                          .settings.encrypts = traits & ZC_TRAIT_ENCRYPTS};
     command(rig, &entry, id);
     power_off(station);
     memset(station->state, 0, sizeof station->state);
