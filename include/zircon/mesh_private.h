@@ -34,18 +34,19 @@ struct zircon_prober {
     bool at_once;
     uint32_t packets, weight; /* sent since the last result */
     uint32_t ticket, sent_at;
-    uint32_t samples[4];
+    uint8_t samples[4][4];
 };
 
 /* Small fields come first, where the short instructions of Thumb and the AVR reach them. */
 struct zircon_mesh {
-    bool answered;      /* the gateway has answered, and no parent has failed since */
-    bool calling;       /* it is collecting offers */
-    bool wants_call;    /* ... or will be, once call_wait has passed */
-    uint8_t calls;      /* since a route last proved good; each doubles the wait for the next */
-    uint8_t misses;     /* frames in a row that the parent did not acknowledge */
-    uint8_t epoch;      /* the low bits of the node's, when the mesh last looked */
-    uint8_t hello_odds; /* against asking the next neighbour that has another key for it */
+    bool answered;       /* the gateway has answered, and no parent has failed since */
+    bool calling;        /* it is collecting offers */
+    bool wants_call;     /* ... or will be, once call_wait has passed */
+    uint8_t calls;       /* since a route last proved good; each doubles the wait for the next */
+    uint8_t misses;      /* frames in a row that the parent did not acknowledge */
+    uint8_t epoch;       /* the low bits of the node's, when the mesh last looked */
+    uint8_t other_label; /* of the latest beacon under another key */
+    uint8_t hello_odds;  /* against asking the next neighbour that has another key for it */
     struct zircon_prober prober;
     struct zircon_source *node;
     struct zircon_mesh_config config;

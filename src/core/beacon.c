@@ -55,7 +55,7 @@ bool zc_beacon_repeats(const uint8_t *datagram, size_t size, uint32_t challenge)
 {
     for (size_t at = CHALLENGES_AT; at + ZIRCON_WATERMARK_SIZE < size; at += ZC_CHALLENGE_SIZE)
         if (zc_get32(datagram + at) == challenge)
-            return datagram[ZC_TYPE_AT] == ZC_BEACON;
+            return true;
     return false;
 }
 
@@ -67,10 +67,9 @@ void zc_announce_soon(struct zircon_announcer *announcer, uint32_t round_ms, uin
         announcer->due = due;
 }
 
-bool zc_announcer_add(struct zircon_announcer *announcer, const uint8_t *call, size_t size)
+bool zc_announcer_add(struct zircon_announcer *announcer, const uint8_t *call)
 {
-    if (size > ZC_MIN_BEACON)
-        announcer->echoes[announcer->echo_count++] = zc_get32(call + CHALLENGES_AT);
+    announcer->echoes[announcer->echo_count++] = zc_get32(call + CHALLENGES_AT);
     return announcer->echo_count == ZC_MAX_CHALLENGES;
 }
 

@@ -55,7 +55,7 @@ void zc_announce_soon(struct zircon_announcer *announcer, uint32_t round_ms, uin
                       uint32_t now);
 
 /* Adds a call to those that the next beacon answers. True if that must now be sent, being full. */
-bool zc_announcer_add(struct zircon_announcer *announcer, const uint8_t *call, size_t size);
+bool zc_announcer_add(struct zircon_announcer *announcer, const uint8_t *call);
 
 /* Notes that the beacon went, and draws the time of the next. */
 void zc_announcer_sent(struct zircon_announcer *announcer, uint32_t round_ms, uint32_t random,

@@ -27,8 +27,7 @@ enum {
     /* Waits, in rounds. */
     CALL_SPACING = 2,
     PARENTS_REPAIR = 6, /* a parent that has lost its route may find another in this time */
-    PROBE_SPACING = 8,  /* for probes that others ask for */
-    OTHER_KEY_SPACING = 1024,
+    PROBE_SPACING = 4,  /* which bounds what replayed calls and a fast source can cost */
 
     CALLS_BEFORE_LOOPS = 3, /* by then the nodes behind this one know that it has no route */
     MAX_LOST_DOUBLINGS = 7,
@@ -46,7 +45,7 @@ static uint32_t draw(struct zircon_mesh *mesh)
 
 static uint32_t own_cost(const struct zircon_mesh *mesh)
 {
-    if (!mesh->answered || mesh->node->standing.revoked)
+    if (!mesh->answered)
         return ZC_NO_ROUTE;
     return zc_min(mesh->parent.cost + mesh->link_cost, ZC_NO_ROUTE);
 }
@@ -134,7 +133,7 @@ static bool beats_parent(const struct zircon_mesh *mesh, uint32_t score)
     return score + HYSTERESIS < mesh->parent.cost + mesh->link_cost && score < ZC_NO_ROUTE;
 }
 
-static void take_best(struct zircon_mesh *mesh)
+static void take_best(struct zircon_mesh *mesh, uint32_t now)
 {
     if (has_hope(mesh) && mesh->link_cost > UNTRIED_LINK)
         zc_penalty_set(&mesh->penalties, mesh->parent.id,
@@ -146,7 +145,8 @@ static void take_best(struct zircon_mesh *mesh)
     mesh->misses = 0;
     mesh->moves++;
     mesh->announced_cost = 0; /* the path has changed, whatever the cost */
-    mesh->prober = (struct zircon_prober){.at_once = true};
+    /* As if the last probe was long ago. */
+    mesh->prober = (struct zircon_prober){.at_once = true, .sent_at = now - UINT32_C(0x40000000)};
 }
 
 /* Until there is another, what the node sends still goes to this one: it may be mended. */
@@ -163,7 +163,7 @@ static void end_round(struct zircon_mesh *mesh, uint32_t now)
 {
     mesh->calling = false;
     if (beats_parent(mesh, mesh->best_score)) {
-        take_best(mesh);
+        take_best(mesh, now);
     } else if (!has_hope(mesh)) {
         /* If nobody has a route, the fault was not the parent's. */
         leave_parent(mesh, mesh->hello_odds ? ZC_FAILURE_PENALTY : 0, now);
@@ -172,19 +172,16 @@ static void end_round(struct zircon_mesh *mesh, uint32_t now)
 
 /* ---- What comes in ---- */
 
-static void probe_if_rested(struct zircon_mesh *mesh, uint32_t rounds, uint32_t now)
-{
-    mesh->prober.at_once |= now - mesh->prober.sent_at >= rounds * mesh->config.round_ms;
-}
-
 /* It cannot be checked, so all that it may cause is a beacon, a probe or a hello. */
-static void hear_other_key(struct zircon_mesh *mesh, bool is_call,
+static void hear_other_key(struct zircon_mesh *mesh, bool is_call, uint8_t label,
                            const struct zircon_address *from, uint32_t now)
 {
     if (is_call) {
         announce_soon(mesh, now); /* this shows the caller that its key is outdated */
     } else if (has_hope(mesh)) {
-        probe_if_rested(mesh, OTHER_KEY_SPACING, now); /* a revoked parent passes no key on */
+        /* A revoked parent passes no key on, so each new key is a reason to look. */
+        mesh->prober.at_once |= mesh->other_label != label;
+        mesh->other_label = label;
     } else if (mesh->calling && (draw(mesh) & mesh->hello_odds) == 0) {
         /* The first neighbour may be a liar, so a few others are asked too. */
         mesh->hello_odds = (uint8_t)(4 * mesh->hello_odds + 3);
@@ -195,17 +192,17 @@ static void hear_other_key(struct zircon_mesh *mesh, bool is_call,
 }
 
 static void hear_call(struct zircon_mesh *mesh, const struct zircon_advert *caller,
-                      const uint8_t *datagram, size_t size, uint32_t now)
+                      const uint8_t *datagram, uint32_t now)
 {
     uint32_t cost = own_cost(mesh);
     if (!mesh->node->in_relay || cost == ZC_NO_ROUTE)
         return;
     /* A node behind this one has lost its route, and the fault may lie further on. */
     if (caller->cost == ZC_NO_ROUTE && zc_path_may_hold(caller->path, mesh->node->id))
-        probe_if_rested(mesh, PROBE_SPACING, now);
+        mesh->prober.at_once = true;
     if (cost + UNTRIED_LINK + HYSTERESIS >= caller->cost)
         return;
-    if (zc_announcer_add(&mesh->announcer, datagram, size))
+    if (zc_announcer_add(&mesh->announcer, datagram))
         announce(mesh, now);
     else if (mesh->announcer.echo_count == 1)
         announce_soon(mesh, now);
@@ -220,14 +217,14 @@ static void hear_parent(struct zircon_mesh *mesh, const struct zircon_advert *ad
 {
     bool was_lost = !has_hope(mesh);
     mesh->parent = *advert;
-    if (was_lost && has_hope(mesh)) {
-        mesh->wants_call = false;
-    } else if (!was_lost && !has_hope(mesh) && !mesh->calling) {
-        mesh->prober.tries = 0;
-        mesh->called_at = now;
-        mesh->wants_call = false;
+    if (was_lost != has_hope(mesh) || mesh->calling)
+        return;
+    /* The parent has lost its route, or has found one again. */
+    mesh->wants_call = false;
+    mesh->prober.tries = 0;
+    mesh->called_at = now;
+    if (!was_lost)
         plan_call(mesh, PARENTS_REPAIR, now);
-    }
 }
 
 static void hear_beacon(struct zircon_mesh *mesh, const struct zircon_advert *advert, bool is_offer,
@@ -240,10 +237,10 @@ static void hear_beacon(struct zircon_mesh *mesh, const struct zircon_advert *ad
         mesh->best_score = its_score;
         mesh->best = *advert;
         mesh->best_address = *from;
-    } else if (!has_hope(mesh) && !mesh->answered) {
-        plan_call(mesh, CALL_SPACING, now);
     } else if (has_hope(mesh)) {
         plan_call_for_better(mesh, now);
+    } else if (!mesh->answered) {
+        plan_call(mesh, CALL_SPACING, now);
     }
 }
 
@@ -281,21 +278,19 @@ bool zircon_mesh_receive(struct zircon_mesh *mesh, const uint8_t *datagram, size
     bool is_call = datagram[ZC_TYPE_AT] == ZC_CALL;
     /* The key before the present one is no proof here: a node that was just revoked has it. */
     if (!labelled || mark.clear != zc_label_of_epoch(node->standing.epoch)) {
-        hear_other_key(mesh, is_call, from, now);
+        hear_other_key(mesh, is_call, datagram[size - 1], from, now);
         return true;
     }
 
     struct zircon_advert advert;
     zc_beacon_read(datagram, &mark, &advert);
-    if (advert.id == node->id)
-        return true;
     bool is_offer = mesh->calling && zc_beacon_repeats(datagram, size, mesh->challenge);
     bool is_parent = mesh->answered && advert.id == mesh->parent.id;
     /* A source may have slept through later beacons, so to it only an offer is news. */
     if (is_parent && (is_offer || (node->in_relay && is_later(&advert, &mesh->parent))))
         hear_parent(mesh, &advert, now);
     if (is_call)
-        hear_call(mesh, &advert, datagram, size, now);
+        hear_call(mesh, &advert, datagram, now);
     else if (!is_parent)
         hear_beacon(mesh, &advert, is_offer, from, now);
     return true;
@@ -306,12 +301,15 @@ void zircon_mesh_sent(struct zircon_mesh *mesh, const struct zircon_address *to,
 {
     if (!zc_equal(to->bytes, mesh->parent_address.bytes, sizeof to->bytes))
         return;
-    uint32_t cost = acknowledged
-                        ? zc_min(attempts, MISSED_FRAME / ZC_TRANSMISSION) * ZC_TRANSMISSION
-                        : MISSED_FRAME;
-    mesh->link_cost = zc_max((7 * mesh->link_cost + cost) / 8, ZC_TRANSMISSION);
-    mesh->misses = acknowledged ? 0 : (uint8_t)zc_min(mesh->misses + 1U, MISSES_TO_FAIL);
-    mesh->prober.at_once |= !acknowledged;
+    uint32_t cost = attempts * ZC_TRANSMISSION;
+    if (acknowledged) {
+        mesh->misses = 0;
+    } else {
+        cost = MISSED_FRAME;
+        mesh->misses++;
+        mesh->prober.at_once = true;
+    }
+    mesh->link_cost = (7 * mesh->link_cost + cost) / 8;
 }
 
 /* ---- Time ---- */
@@ -325,8 +323,9 @@ static uint32_t tick_probes(struct zircon_mesh *mesh, uint32_t now)
     /* An answer may take a round, and half a round more for each transmission on the way. */
     uint32_t round_ms = mesh->config.round_ms;
     uint32_t timeout = round_ms * (1U + mesh->parent.cost / (2U * ZC_TRANSMISSION));
-    uint32_t wait = zc_remaining(now, prober->sent_at, prober->tries ? timeout : round_ms);
-    if (mesh->misses == MISSES_TO_FAIL || (!wait && prober->tries == PROBE_TRIES)) {
+    uint32_t wait =
+        zc_remaining(now, prober->sent_at, prober->tries ? timeout : PROBE_SPACING * round_ms);
+    if (mesh->misses >= MISSES_TO_FAIL || (!wait && prober->tries == PROBE_TRIES)) {
         leave_parent(mesh, ZC_FAILURE_PENALTY, now);
         return UINT32_MAX;
     }
@@ -353,6 +352,8 @@ static uint32_t tick_beacons(struct zircon_mesh *mesh, uint32_t now)
 uint32_t zircon_mesh_tick(struct zircon_mesh *mesh, uint32_t now)
 {
     const struct zircon_source *node = mesh->node;
+    if (node->standing.revoked)
+        return UINT32_MAX;
     if (mesh->epoch != (uint8_t)node->standing.epoch) {
         mesh->epoch = (uint8_t)node->standing.epoch;
         announce_soon(mesh, now);
@@ -360,16 +361,13 @@ uint32_t zircon_mesh_tick(struct zircon_mesh *mesh, uint32_t now)
             plan_call(mesh, 0, now);
     }
 
-    uint32_t wait = UINT32_MAX;
-    if (!node->standing.revoked) {
-        if (mesh->calling && now - mesh->called_at >= mesh->call_wait)
-            end_round(mesh, now);
-        wait = tick_probes(mesh, now);
-        if (mesh->wants_call && now - mesh->called_at >= mesh->call_wait)
-            call(mesh, now);
-        if (mesh->calling || mesh->wants_call)
-            wait = zc_min(wait, zc_remaining(now, mesh->called_at, mesh->call_wait));
-    }
+    if (mesh->calling && now - mesh->called_at >= mesh->call_wait)
+        end_round(mesh, now);
+    uint32_t wait = tick_probes(mesh, now);
+    if (mesh->wants_call && now - mesh->called_at >= mesh->call_wait)
+        call(mesh, now);
+    if (mesh->calling || mesh->wants_call)
+        wait = zc_min(wait, mesh->called_at + mesh->call_wait - now);
     if (node->in_relay && mesh->moves)
         return zc_min(wait, tick_beacons(mesh, now));
     mesh->announcer.due = now;
@@ -385,7 +383,7 @@ const struct zircon_address *zircon_mesh_parent(const struct zircon_mesh *mesh)
 
 bool zircon_mesh_is_listening(const struct zircon_mesh *mesh)
 {
-    return mesh->calling || mesh->prober.tries;
+    return (mesh->calling || mesh->prober.tries) && !mesh->node->standing.revoked;
 }
 
 bool zircon_mesh_send(struct zircon_mesh *mesh, const uint8_t *datagram, size_t size)

@@ -1,6 +1,7 @@
 #include "core/probe.h"
 
 #include "core/bytes.h"
+#include "zircon/radio.h"
 
 enum {
     /* A busy relay probes sooner than the nodes behind it, so that it is the one that moves. */
@@ -40,7 +41,7 @@ void zc_prober_note(struct zircon_prober *prober, const struct zircon_source *no
     if (own && zc_mark_flags(&mark) & ZC_FLAG_ATTEMPT)
         prober->weight += RESEND_WEIGHT;
     if (place < ZC_MAX_SAMPLES)
-        prober->samples[place] = zc_probe_sample(&mark, packet, size);
+        zc_put32(prober->samples[place], zc_probe_sample(&mark, packet, size));
 }
 
 bool zc_prober_is_due(const struct zircon_prober *prober, uint16_t probe_every)
@@ -62,10 +63,10 @@ void zc_prober_send(struct zircon_prober *prober, struct zircon_source *node, ui
     uint8_t datagram[ZC_MESSAGE_OVERHEAD + ZC_MAX_PROBE_SIZE];
     uint8_t *body = datagram + ZC_BODY_AT;
     zc_put32(body + ZC_PROBE_TICKET_AT, prober->ticket);
-    size_t size = ZC_PROBE_SAMPLES_AT;
-    for (unsigned i = 0; i < ZC_MAX_SAMPLES && i < prober->packets; i++, size += ZC_SAMPLE_SIZE)
-        zc_put32(body + size, prober->samples[i]);
-    (void)zc_source_post(node, ZC_PROBE, datagram, size); /* a failure is repeated like a loss */
+    memcpy(body + ZC_PROBE_SAMPLES_AT, prober->samples, sizeof prober->samples);
+    size_t count = prober->packets < ZC_MAX_SAMPLES ? prober->packets : ZC_MAX_SAMPLES;
+    /* A failure is repeated like a loss. */
+    (void)zc_source_post(node, ZC_PROBE, datagram, ZC_PROBE_SAMPLES_AT + count * ZC_SAMPLE_SIZE);
 }
 
 static enum zc_probe_outcome judge(struct zircon_prober *prober, unsigned samples, unsigned arrived)
@@ -92,15 +93,15 @@ enum zc_probe_outcome zc_prober_receive(struct zircon_prober *prober,
                                         size_t size)
 {
     /* It opens a copy, because the node has yet to see the datagram. */
-    uint8_t copy[ZC_MESSAGE_OVERHEAD + ZC_RESULT_SIZE];
-    if (!prober->tries || size != sizeof copy)
+    uint8_t copy[ZIRCON_MIN_MTU];
+    if (!prober->tries || size < ZC_MESSAGE_OVERHEAD + ZC_RESULT_SIZE || size > sizeof copy)
         return ZC_PROBE_NOTHING;
-    memcpy(copy, datagram, sizeof copy);
+    memcpy(copy, datagram, size);
 
     struct zc_mark mark;
     const uint8_t *body = copy + ZC_BODY_AT;
-    if (zc_source_read_label(node, copy, sizeof copy, &mark) != ZIRCON_OK ||
-        zc_message_unseal(&node->seal, &mark, copy, sizeof copy) != ZIRCON_OK ||
+    if (zc_source_read_label(node, copy, size, &mark) != ZIRCON_OK ||
+        zc_message_unseal(&node->seal, &mark, copy, size) != ZIRCON_OK ||
         copy[ZC_TYPE_AT] != ZC_PROBE_RESULT ||
         zc_get32(body + ZC_RESULT_TICKET_AT) != prober->ticket)
         return ZC_PROBE_NOTHING;

@@ -66,7 +66,7 @@ bool root_take_beacon(struct root *root, const struct incoming *datagram)
 
     /* A caller with another key gets no offer, but any beacon shows it where to ask for the key. */
     bool offer = labelled && mark.clear == zc_label_of_epoch(root->keyring->epoch);
-    if (offer && zc_announcer_add(&root->announcer, datagram->bytes, datagram->size))
+    if (offer && zc_announcer_add(&root->announcer, datagram->bytes))
         announce(root);
     else if (root->announcer.echo_count <= 1)
         announce_soon(root);

@@ -2,6 +2,7 @@
 
 #include "core/identity.h"
 #include "core/relay.h"
+#include "core/report.h"
 #include "zircon/aes.h"
 
 #include <stdio.h>
@@ -50,7 +51,10 @@ static void node_sends(void *context, const struct zircon_address *to, const uin
                        size_t size)
 {
     struct station *station = context;
-    post(station->rig, station->id, to ? to->bytes[0] : station->next, datagram, size);
+    if (!to && station->mesh)
+        (void)zircon_mesh_send(station->mesh, datagram, size);
+    else
+        post(station->rig, station->id, to ? to->bytes[0] : station->next, datagram, size);
 }
 
 static void answered(void *context, uint32_t seq, uint32_t count, enum zircon_outcome outcome)
@@ -64,6 +68,7 @@ static void power_off(struct station *station)
     station->powerless = true;
     (void)node_close(station->node);
     station->node = NULL;
+    station->mesh = NULL;
     station->powerless = false;
 }
 
@@ -243,6 +248,9 @@ void rig_free(struct rig *rig)
 enum zircon_status rig_hand(struct rig *rig, struct parcel parcel)
 {
     struct zircon_address from = address_of(parcel.from);
+    struct zircon_mesh *mesh = rig->stations[parcel.to].mesh;
+    if (mesh && zircon_mesh_receive(mesh, parcel.bytes, parcel.size, &from, (uint32_t)rig->now))
+        return ZIRCON_OK;
     if (parcel.to != GATEWAY)
         return node_receive(rig->stations[parcel.to].node, parcel.bytes, parcel.size, &from,
                             (uint32_t)rig->now);
@@ -265,7 +273,11 @@ static int64_t step(struct rig *rig)
 
     int64_t due = gateway_tick(rig->gateway, rig->now);
     for (int id = S1; id < STATIONS; id++) {
-        int64_t node_due = rig->now + node_tick(rig->stations[id].node, (uint32_t)rig->now);
+        struct station *station = &rig->stations[id];
+        uint32_t wait = node_tick(station->node, (uint32_t)rig->now);
+        if (station->mesh)
+            wait = zc_min(wait, zircon_mesh_tick(station->mesh, (uint32_t)rig->now));
+        int64_t node_due = rig->now + wait;
         due = node_due < due ? node_due : due;
     }
     bool works = gateway_has_work(rig->gateway) && !rig->disk_full;

@@ -9,6 +9,7 @@
 #include "core/watermark.h"
 #include "gateway/gateway.h"
 #include "node/node.h"
+#include "zircon/mesh.h"
 
 #include <setjmp.h>
 #include <stdarg.h>
@@ -43,6 +44,7 @@ struct station {
     struct rig *rig;
     struct node *node;
     struct node_options options;
+    struct zircon_mesh *mesh; /* optional: chooses in place of `next` */
     int id, next;
     uint32_t generation;
     uint8_t identity[ZIRCON_IDENTITY_SIZE];
