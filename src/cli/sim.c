@@ -63,6 +63,7 @@ static const struct option_spec options[] = {
     {"interval", "SECONDS", "between a node's readings (default 30)", OPTION_SECONDS,
      SIM(interval_ms), 0.001, 86400},
     {"confirm", NULL, "send each reading until the gateway confirms it", OPTION_FLAG, SIM(confirm)},
+    {"encrypt", NULL, "enrol every node to encrypt its readings", OPTION_FLAG, SIM(encrypt)},
 
     {"profile", "chained|paper", "the scheme (default chained)", OPTION_CHOICE, SIM(profile)},
     {"verify", "local|ledger", "what a relay checks before it forwards (default local)",
@@ -220,7 +221,8 @@ const struct command sim_command = {
         "the packets at a busy relay; node=all puts it everywhere. The kinds:\n"
         "  on a link: eavesdrop, replay, inject, insert, delete, modify, rehash, drop, provenance, "
         "ledger, label\n"
-        "  at a captured relay: alter, pose, discard, withhold, invent, snoop, bypass, tunnel "
+        "  at a captured relay: read, alter, pose, discard, withhold, invent, snoop, bypass, "
+        "tunnel "
         "(with=ID names its partner)\n"
         "  at any node: die",
     .example = "zircon sim --nodes 200 --fault alter --fault drop,node=7 --report run.html\n"

@@ -6,6 +6,12 @@
 void attacks_start(struct attacks *attacks, struct truth *truth, const int64_t *now)
 {
     *attacks = (struct attacks){truth->plan, truth, now, truth->plan->attack_seed};
+    guesser_start(&attacks->guesser, truth->plan);
+}
+
+void attacks_free(struct attacks *attacks)
+{
+    guesser_free(&attacks->guesser);
 }
 
 bool attack_applies(const struct attacks *attacks, const struct fault *fault, uint32_t node)
@@ -39,6 +45,13 @@ void attack_change_reading(struct attacks *attacks, struct flight *flight)
     size_t size = flight->size - plan_reading_at(attacks->plan) - ZIRCON_WATERMARK_SIZE;
     uint8_t *byte = flight->bytes + plan_reading_at(attacks->plan) + attack_draw(attacks, size);
     *byte ^= (uint8_t)(1 + attack_draw(attacks, UINT8_MAX));
+}
+
+bool attack_reads(struct attacks *attacks, const struct flight *flight,
+                  const struct zircon_relay *captured)
+{
+    return guesser_reads(&attacks->guesser, flight, attacks->truth->packets[flight->packet].seq,
+                         captured);
 }
 
 void attack_rehash(struct flight *flight)

@@ -206,6 +206,11 @@ static bool attack(const struct captor *captor, struct flight *flight, uint32_t 
 {
     struct attacks *attacks = captor->attacks;
     switch (attacks->plan->faults[fault].kind) {
+    case FAULT_READ: {
+        bool read = attack_reads(attacks, flight, captor->core);
+        truth_overheard(attacks->truth, fault, read, read);
+        return true;
+    }
     case FAULT_ALTER:
         truth_incident(attacks->truth, flight, fault, false);
         alter(captor, flight);

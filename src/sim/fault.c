@@ -21,6 +21,7 @@ static const char *const names[FAULT_KINDS] = {
     [FAULT_PROVENANCE] = "provenance",
     [FAULT_LEDGER] = "ledger",
     [FAULT_LABEL] = "label",
+    [FAULT_READ] = "read",
     [FAULT_ALTER] = "alter",
     [FAULT_POSE] = "pose",
     [FAULT_DISCARD] = "discard",

@@ -18,6 +18,7 @@ enum fault_kind {
     FAULT_LEDGER,
     FAULT_LABEL,
     /* A captured relay, which has its own keys and the network's. */
+    FAULT_READ,
     FAULT_ALTER,
     FAULT_POSE,
     FAULT_DISCARD,
@@ -49,7 +50,7 @@ struct fault {
 
 static inline bool fault_is_outside(enum fault_kind kind)
 {
-    return kind < FAULT_ALTER;
+    return kind < FAULT_READ;
 }
 
 static inline bool fault_is_mishap(enum fault_kind kind)

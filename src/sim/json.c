@@ -62,6 +62,8 @@ static json_t *faults(const struct results *results)
                                    "rate", number_if(i < results->plan->fault_count, fault->rate));
         set_count(object, "acted", tally->acted);
         set_count(object, "won", tally->succeeded);
+        set_count(object, "read",
+                  i < results->plan->fault_count ? results->truth->overheard[i].read : 0);
         set_count(object, "noticed", tally->detected);
         set_count(object, "placed", tally->placed);
         set_count(object, "misplaced", tally->misplaced);

@@ -25,95 +25,19 @@ static bool is_dead(const struct mote *mote)
     return truth_is_dead(mote->motes->truth, mote->id);
 }
 
-/* ---- Telling which packet a node is sending ---- */
-
 static bool waits_for_ledger(const struct plan *plan)
 {
     return plan->paper || plan->options.verify == SIM_VERIFY_LEDGER;
 }
 
-/* The paper's packets do not say whose they are, so their origin is NONE. */
-static uint32_t seq_of(const struct mote *mote, const uint8_t *datagram, size_t size,
-                       uint32_t *origin)
-{
-    struct motes *motes = mote->motes;
-    *origin = NONE;
-    if (motes->plan->paper)
-        return zc_get32(datagram + ZC_PAPER_NUMBER_AT);
-    struct zc_mark mark;
-    (void)read_mark(&node_core(mote->node)->source, datagram, size, &mark);
-    *origin = zc_mark_node(&mark);
-    return zc_mark_seq(&mark);
-}
-
-/* A node's own flight holds the bare reading; any other holds the datagram as it came. */
-static bool same_payload(const struct plan *plan, const struct flight *flight,
-                         const uint8_t *datagram, size_t size)
-{
-    size_t payload = size - ZIRCON_WATERMARK_SIZE;
-    size_t skip = plan_reading_at(plan);
-    if (flight->visited > 1)
-        return flight->size == size && !memcmp(flight->bytes, datagram, payload);
-    return flight->size + skip == payload && !memcmp(flight->bytes, datagram + skip, flight->size);
-}
-
-static struct flight *release(struct mote *mote, const uint8_t *datagram, size_t size)
-{
-    struct motes *motes = mote->motes;
-    struct flight **found = &mote->held;
-    if (*found && (*found)->next) {
-        uint32_t origin;
-        uint32_t seq = seq_of(mote, datagram, size, &origin);
-        for (struct flight **at = found; *at; at = &(*at)->next) {
-            uint32_t its = motes->truth->packets[(*at)->packet].seq;
-            if ((its == seq || !its) && (origin == NONE || origin == (*at)->path[0]) &&
-                same_payload(motes->plan, *at, datagram, size))
-                found = at;
-        }
-    }
-    struct flight *flight = *found;
-    if (flight)
-        *found = flight->next;
-    return flight;
-}
-
-/* Gives up on the flights that came at or before `time`, which are the end of the list. */
-static void abandon(struct mote *mote, int64_t time)
-{
-    struct motes *motes = mote->motes;
-    struct flight **at = &mote->held;
-    while (*at && (*at)->held_since > time)
-        at = &(*at)->next;
-    while (*at) {
-        struct flight *flight = *at;
-        *at = flight->next;
-        if (!is_dead(mote))
-            truth_refusal(motes->truth, flight);
-        else
-            truth_loss(motes->truth, flight, motes->truth->nodes[mote->id].death, false);
-    }
-}
-
 static void hold(struct mote *mote, struct flight *flight)
 {
-    struct motes *motes = mote->motes;
-    flight->held_since = *motes->now;
-    flight->next = mote->held;
-    mote->held = flight;
+    custody_hold(&mote->custody, flight);
     if (flight->repeated)
         return;
     mote->cycles++;
     if (flight->visited > 1)
         mote->forwarded++;
-}
-
-static void refuse_if_held(struct mote *mote, struct flight *flight)
-{
-    struct motes *motes = mote->motes;
-    if (mote->held == flight) {
-        mote->held = flight->next;
-        truth_refusal(motes->truth, flight);
-    }
 }
 
 /* ---- The port ---- */
@@ -136,7 +60,7 @@ static void transmit(struct mote *mote, const struct zircon_address *to, const u
     struct motes *motes = mote->motes;
     struct flight *flight = NULL;
     if (!to && !zc_message_version(datagram, size))
-        flight = release(mote, datagram, size);
+        flight = custody_release(&mote->custody, &node_core(mote->node)->source, datagram, size);
     if (flight) {
         memcpy(flight->bytes, datagram, size);
         flight->size = size;
@@ -231,7 +155,7 @@ static struct node_options options_for(const struct mote *mote)
 
 static void mote_close(struct mote *mote)
 {
-    abandon(mote, NEVER);
+    custody_abandon(&mote->custody, NEVER);
     (void)node_close(mote->node);
     mote->node = NULL;
     mote->tick_at = NEVER;
@@ -262,8 +186,7 @@ static bool send_reading(struct mote *mote, uint32_t packet, const uint8_t *read
     hold(mote, flight);
     enum zircon_status status = (stamp->seq ? node_resend : node_send)(
         mote->node, reading, size, stamp, (uint32_t)*motes->now);
-    if (status != ZIRCON_OK && mote->held == flight) {
-        mote->held = flight->next;
+    if (status != ZIRCON_OK && custody_take_back(&mote->custody, flight)) {
         mote->cycles--;
         flight_free(flight);
     }
@@ -333,15 +256,21 @@ void mote_tick(struct mote *mote)
     wake_at(mote, due > *motes->now ? due : *motes->now + 1);
 
     /* The node does not say which packets it drops while it waits for the ledger. */
-    if (mote->held && !node_status(mote->node, (uint32_t)*motes->now).held)
-        abandon(mote, NEVER);
-    else if (mote->held)
-        abandon(mote, *motes->now - LONGEST_HOLD_MS);
+    if (mote->custody.newest && !node_status(mote->node, (uint32_t)*motes->now).held)
+        custody_abandon(&mote->custody, NEVER);
+    else if (mote->custody.newest)
+        custody_abandon(&mote->custody, *motes->now - LONGEST_HOLD_MS);
 
     const struct energy_options *energy = &motes->plan->options.energy;
     struct energy_activity activity = mote_activity(mote);
     if (energy_used_j(energy, energy->model, &activity) >= mote->battery_j)
         mote_kill(mote, plan_mishap(motes->plan, MISHAP_BATTERY));
+}
+
+static uint8_t traits_of(const struct plan *plan)
+{
+    return (uint8_t)(ZC_TRAIT_RELAY | (plan->paper ? ZC_TRAIT_PAPER : 0) |
+                     (plan->options.encrypt ? ZC_TRAIT_ENCRYPTS : 0));
 }
 
 static void mote_fit(struct mote *mote)
@@ -367,7 +296,7 @@ static void mote_fit(struct mote *mote)
         .generation = GENERATION,
         .address = ip_address_of(mote->id),
         .epoch = 1,
-        .traits = (uint8_t)(ZC_TRAIT_RELAY | (motes->plan->paper ? ZC_TRAIT_PAPER : 0)),
+        .traits = traits_of(motes->plan),
     };
     (void)zc_identity_issue(identity, &motes->master, &enrolment);
     struct node_options options = options_for(mote);
@@ -412,6 +341,7 @@ void motes_start(struct motes *motes, struct sim_radio *radio, struct attacks *a
             .motes = motes,
             .id = node,
             .captor = {.attacks = attacks, .radio = radio, .node = node},
+            .custody = {.truth = radio->truth, .node = node},
             .tick_at = NEVER,
             .battery_j = energy->battery_j * (relay ? 1 + energy->relay_extra : 1),
             .relay = relay,
@@ -502,9 +432,11 @@ void mote_receive(struct mote *mote, struct flight *flight)
     if (status == ZIRCON_REJECTED)
         truth_rejection(motes->truth, flight);
 
-    if (packet && (status != ZIRCON_OK || !waits_for_ledger(motes->plan)))
-        refuse_if_held(mote, flight);
-    else if (!packet && status != ZIRCON_OK)
+    bool refused = status != ZIRCON_OK;
+    if (packet)
+        refused = (refused || !waits_for_ledger(motes->plan)) &&
+                  custody_take_back(&mote->custody, flight);
+    if (refused)
         truth_refusal(motes->truth, flight);
     else if (!packet)
         flight_free(flight);

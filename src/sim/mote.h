@@ -1,13 +1,13 @@
 /*
  * The boards around the real nodes: storage, radio, timer and battery.
  *
- * A packet that enters a node is held here until the node sends it on or refuses it, so that it
- * keeps its true history. A mote that has died has no node, and stays dead.
+ * A mote that has died has no node, and stays dead.
  */
 #ifndef ZIRCON_SIM_MOTE_H
 #define ZIRCON_SIM_MOTE_H
 
 #include "sim/captured.h"
+#include "sim/custody.h"
 #include "sim/sensor.h"
 #include "zircon/aes.h"
 #include "zircon/mesh.h"
@@ -20,7 +20,7 @@ struct mote {
     struct sensor sensor;
     struct captor captor;
     int64_t tick_at;
-    struct flight *held;        /* the newest first */
+    struct custody custody;
     uint64_t cycles, forwarded; /* as in struct energy_activity */
     double battery_j;
     bool relay;    /* at the start, which decides its battery */

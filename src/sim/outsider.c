@@ -42,6 +42,14 @@ static bool shows_provenance(const struct attacks *attacks, const struct flight 
            !memcmp(watermark, mark.header, ZC_HEADER_SIZE - sizeof time);
 }
 
+/* A plain reading is no secret, so to read it is no win. */
+static void eavesdrop(struct attacks *attacks, const struct flight *flight, uint32_t fault)
+{
+    bool read = attack_reads(attacks, flight, NULL);
+    bool won = shows_provenance(attacks, flight) || (read && attacks->plan->options.encrypt);
+    truth_overheard(attacks->truth, fault, won, read);
+}
+
 static void splice(struct attacks *attacks, struct flight *flight, bool insert)
 {
     size_t count = 1 + (size_t)attack_draw(attacks, MOST_BYTES);
@@ -161,7 +169,7 @@ bool outsider_intercept(struct outsider *outsider, struct flight *flight)
             continue;
         switch (fault->kind) {
         case FAULT_EAVESDROP:
-            truth_overheard(attacks->truth, i, shows_provenance(attacks, flight));
+            eavesdrop(attacks, flight, i);
             break;
         case FAULT_DROP:
             truth_loss(attacks->truth, flight, i, true);

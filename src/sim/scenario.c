@@ -48,6 +48,8 @@ static bool check_options(const struct sim_options *o, struct error *error)
         {o->reading_size && o->readings, "--reading-size is for generated readings"},
         {o->profile == SIM_PAPER && o->verify == SIM_VERIFY_LEDGER,
          "--verify is for the chained profile; the paper profile always asks the ledger"},
+        {o->profile == SIM_PAPER && o->encrypt,
+         "the paper profile does not encrypt; leave out --encrypt"},
         {o->sink && (!*o->sink || strlen(o->sink) > NAME_MAX_SIZE),
          "--sink takes a node's id, of 1 to 63 bytes"},
     };

@@ -51,6 +51,7 @@ static void free_parts(struct sim *sim)
     motes_free(&sim->motes);
     radio_free(&sim->radio);
     outsider_free(&sim->outsider);
+    attacks_free(&sim->attacks);
     score_free(&sim->score);
     truth_free(&sim->truth);
     forwarding_free(&sim->forwarding);

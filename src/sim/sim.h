@@ -42,7 +42,7 @@ struct sim_options {
     size_t column_count;
     uint64_t packets, reading_size; /* 0 unless given */
     uint32_t interval_ms;
-    bool confirm;
+    bool confirm, encrypt;
     uint32_t batch_ms, loss_timeout_ms; /* 0 as in the daemons */
 
     const char *const *faults;

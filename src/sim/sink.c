@@ -35,6 +35,7 @@ static void enrol(struct sink *sink, const struct plan *plan, uint32_t node)
     entry.generation = GENERATION;
     entry.address = ip_address_of(node);
     entry.role = ROLE_RELAY; /* any node may have to forward, when another dies */
+    entry.settings.encrypts = plan->options.encrypt;
     gateway_apply(sink->gateway, &entry);
 }
 

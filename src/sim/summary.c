@@ -143,6 +143,22 @@ static void add_radio(const struct results *results, struct buffer *out)
                                       : "without --radio or --bit-rate, queues are");
 }
 
+static void add_secrecy(const struct results *results, struct buffer *out)
+{
+    struct overheard all = {0};
+    for (uint32_t i = 0; i < results->plan->fault_count; i++) {
+        all.packets += results->truth->overheard[i].packets;
+        all.read += results->truth->overheard[i].read;
+    }
+    if (!all.packets)
+        return;
+    buffer_add_text(out, "Secrecy\tattackers could read ");
+    add_count(out, all.read, " of the ");
+    add_plural(out, all.packets, "packet",
+               results->plan->options.encrypt ? " that they tried\n"
+                                              : " that they tried; see --encrypt\n");
+}
+
 void tabulate_overview(const struct results *results, struct buffer *out)
 {
     const struct score *score = results->score;
@@ -175,6 +191,7 @@ void tabulate_overview(const struct results *results, struct buffer *out)
         }
     }
     buffer_add_text(out, "\n");
+    add_secrecy(results, out);
     add_radio(results, out);
 }
 

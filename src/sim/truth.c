@@ -49,10 +49,11 @@ void truth_death(struct truth *truth, uint32_t node, uint32_t fault, int64_t now
     truth->nodes[node].died_at = now;
 }
 
-void truth_overheard(struct truth *truth, uint32_t fault, bool understood)
+void truth_overheard(struct truth *truth, uint32_t fault, bool understood, bool read)
 {
     truth->overheard[fault].packets++;
     truth->overheard[fault].understood += understood;
+    truth->overheard[fault].read += read;
 }
 
 uint32_t truth_find(const struct truth *truth, uint32_t origin, uint32_t seq)

@@ -48,7 +48,9 @@ struct node_truth {
 
 /* Listening leaves no incident, since it can excuse no alert. */
 struct overheard {
-    uint64_t packets, understood;
+    uint64_t packets;
+    uint64_t understood; /* the attacker learnt what it was after */
+    uint64_t read;       /* it learnt the reading */
 };
 
 struct truth {
@@ -73,7 +75,7 @@ void truth_free(struct truth *truth);
 void truth_measured(struct truth *truth, uint32_t packet);
 void truth_sent(struct truth *truth, uint32_t packet, uint32_t seq);
 void truth_death(struct truth *truth, uint32_t node, uint32_t fault, int64_t now);
-void truth_overheard(struct truth *truth, uint32_t fault, bool understood);
+void truth_overheard(struct truth *truth, uint32_t fault, bool understood, bool read);
 
 /*
  * Notes that a fault acted on a flight, at the last node of its path or on the link from there,

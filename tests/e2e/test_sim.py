@@ -147,6 +147,19 @@ def test_listening_and_false_records_lead_nowhere(line, kind):
     assert_sound(result)
 
 
+@pytest.mark.parametrize("kind", ["eavesdrop", "read"])
+def test_only_encryption_hides_a_reading(line, kind):
+    fault = ("--fault", f"{kind},node=all,rate=1")
+    [plain] = sim(*line, *fault)["faults"]
+    assert plain["read"] == plain["acted"] >= 2000
+
+    result = sim(*line, *fault, "--encrypt", "--rotate", 300)
+    [hidden] = result["faults"]
+    assert (hidden["acted"], hidden["read"], hidden["won"]) == (plain["acted"], 0, 0)
+    assert result["delivered"] == 1000
+    assert_sound(result)
+
+
 def test_withheld_records_widen_the_stretch(line):
     result = sim(*line, "--fault", "discard,node=c", "--fault", "withhold,node=c,at=10m")
     assert result["faults"][0]["mean_links"] > 1.5
