@@ -28,7 +28,7 @@ struct zircon_source {
     uint8_t slot; /* of the key that it stamps with */
     uint8_t copy; /* which copy of the state is the newer */
     bool restarted;
-    bool may_hello; /* a nudge is worth one hello for each reading sent */
+    bool may_hello; /* others can prompt one hello for each reading sent */
     bool one_way_allowed;
     bool boot_saved;     /* the state has this boot's count */
     bool has_sent;       /* a reading, since the boot */

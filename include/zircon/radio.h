@@ -118,6 +118,13 @@ enum zircon_status zircon_radio_send(struct zircon_radio *radio, const struct zi
 /* Transmits what may go. Call it again within the milliseconds returned; UINT32_MAX is never. */
 uint32_t zircon_radio_tick(struct zircon_radio *radio, uint32_t now);
 
+/*
+ * For a device that loses its memory between wakes: milliseconds until the radio has made up for
+ * all that it sent. Stay off for that long, or give what is left to zircon_radio_resume().
+ */
+uint32_t zircon_radio_rest_ms(struct zircon_radio *radio, uint32_t now);
+void zircon_radio_resume(struct zircon_radio *radio, uint32_t rest_ms, uint32_t now);
+
 #ifdef __cplusplus
 }
 #endif

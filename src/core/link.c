@@ -4,6 +4,7 @@
 
 enum {
     FAST_WAIT_MS = 1000,    /* as RFC 6298 */
+    SLOW_MS = 2000,         /* more than this, and the gateway is told before it has measured */
     USUAL_CROSSINGS = 8,    /* four links, there and back */
     LARGEST_SHARE = 8,      /* no frame takes more than an eighth of an hour's airtime */
     MARGIN_FRAMES = 4,      /* that may be ahead of an answer in the queues */
@@ -69,10 +70,15 @@ uint32_t zc_link_margin_ms(const struct zircon_link *link)
     return link->duty ? margin_ms + zc_frame_pace_ms(link) : margin_ms;
 }
 
-uint32_t zircon_first_wait(const struct zircon_link *link)
+uint32_t zc_link_slowness_ms(const struct zircon_link *link)
 {
     uint32_t frame_ms = zircon_airtime_us(link, ZIRCON_MIN_MTU) / 1000;
-    return FAST_WAIT_MS + USUAL_CROSSINGS * frame_ms + (link->duty ? zc_frame_pace_ms(link) : 0);
+    return USUAL_CROSSINGS * frame_ms + (link->duty ? zc_frame_pace_ms(link) : 0);
+}
+
+uint32_t zircon_first_wait(const struct zircon_link *link)
+{
+    return FAST_WAIT_MS + zc_link_slowness_ms(link);
 }
 
 /* ---- Giving a node its links ---- */
@@ -86,6 +92,8 @@ void zircon_set_link(struct zircon_source *source, const struct zircon_link *lin
 {
     source->limit = (uint16_t)zircon_frame_limit(link);
     source->limit_flags = zc_flags_of_limit(source->limit);
+    if (zc_link_slowness_ms(link) > SLOW_MS)
+        source->limit_flags |= ZC_HELLO_SLOW;
 }
 
 static void raise_default(uint32_t *setting, uint32_t usual, uint32_t value)
@@ -101,7 +109,8 @@ void zircon_relay_set_links(struct zircon_relay *relay, const struct zircon_link
     zircon_set_link(&relay->source, up);
     size_t down_limit = zircon_frame_limit(down);
     if (down_limit < relay->source.limit)
-        relay->source.limit_flags = zc_flags_of_limit(down_limit);
+        relay->source.limit_flags =
+            (relay->source.limit_flags & ZC_HELLO_SLOW) | zc_flags_of_limit(down_limit);
 
     struct zircon_relay_config *config = &relay->config;
     uint32_t copy_ms = up->copy_ms > down->copy_ms ? up->copy_ms : down->copy_ms;

@@ -34,4 +34,7 @@ uint32_t zc_frame_pace_ms(const struct zircon_link *link);
 /* Milliseconds by which the queues of such links may make one answer later than the last. */
 uint32_t zc_link_margin_ms(const struct zircon_link *link);
 
+/* By how much the first wait on this link exceeds that on a fast one. */
+uint32_t zc_link_slowness_ms(const struct zircon_link *link);
+
 #endif

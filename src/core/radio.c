@@ -105,6 +105,21 @@ static void transmit(struct zircon_radio *radio, const struct zircon_address *to
     radio->transmit(radio->context, to, datagram, size);
 }
 
+uint32_t zircon_radio_rest_ms(struct zircon_radio *radio, uint32_t now)
+{
+    pass_time(radio, now);
+    return until_paid_to(radio->owed, 0, radio->refill);
+}
+
+void zircon_radio_resume(struct zircon_radio *radio, uint32_t rest_ms, uint32_t now)
+{
+    pass_time(radio, now);
+    /* A clock that was set back must not silence the radio for longer than its frames can. */
+    uint32_t most = radio->burst + zircon_airtime_us(&radio->link, radio->limit) * UNITS_PER_US;
+    if (radio->refill < UNITS_PER_MS)
+        radio->owed = rest_ms > most / radio->refill ? most : rest_ms * radio->refill;
+}
+
 /* ---- The queue ---- */
 
 static size_t item_length(const uint8_t *item)

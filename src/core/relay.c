@@ -240,8 +240,9 @@ static enum zircon_status pass_down(struct zircon_relay *relay, const struct zc_
 
     uint32_t node = zc_mark_node(mark);
     const struct zircon_route *route = zc_route_find(&relay->config, node);
+    bool is_key = mark->clear & ZC_LABEL_BASE || zc_mark_time(mark) != 0;
     const struct zircon_route *weak =
-        mark->clear & ZC_LABEL_BASE ? zc_route_find(&relay->config, node | ZC_ROUTE_WEAK) : NULL;
+        is_key || !route ? zc_route_find(&relay->config, node | ZC_ROUTE_WEAK) : NULL;
     if (route)
         send(relay, &route->address, datagram, size);
     if (weak &&

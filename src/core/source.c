@@ -268,8 +268,13 @@ static enum zircon_status take_key(struct zircon_source *source, uint32_t epoch,
         struct zc_new_keys keys = {epoch, body + ZC_KEY_CURRENT_AT,
                                    epoch > source->standing.epoch ? size : 0};
         status = zc_state_set_keys(source, &keys);
+        source->may_hello = true;
     }
-    return status == ZIRCON_OK && flags & ZC_KEY_REPORT ? hello(source, false) : status;
+    /* A source has no copy filter, and on a shared medium hears the key from every relay. */
+    if (status != ZIRCON_OK || !(flags & ZC_KEY_REPORT) || !(source->may_hello | source->in_relay))
+        return status;
+    source->may_hello = false;
+    return hello(source, false);
 }
 
 static void take_confirmations(const struct zircon_port *port, const uint8_t *body, size_t size)

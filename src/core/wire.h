@@ -124,6 +124,7 @@ enum {
 
 enum zc_hello_flags {
     ZC_HELLO_ASKS = 1, /* a key message is wanted in return */
+    ZC_HELLO_SLOW = 2, /* the sender's link takes seconds to answer */
 };
 
 /*
@@ -132,6 +133,7 @@ enum zc_hello_flags {
  */
 enum {
     ZC_PART_TAIL = 1,
+    ZC_LAST_PART_TAIL = 2,
     ZC_PART_LAST = 0x80,
 };
 

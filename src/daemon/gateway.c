@@ -5,6 +5,7 @@
 #include "daemon/gateway.h"
 
 #include "base/clock.h"
+#include "base/file.h"
 #include "daemon/printer.h"
 #include "daemon/storage.h"
 #include "directory/halt.h"
@@ -13,6 +14,7 @@
 #include "paper/gateway.h"
 
 #include <errno.h>
+#include <stdlib.h>
 #include <string.h>
 #include <sys/random.h>
 
@@ -64,6 +66,12 @@ static void rejected(void *context, const struct zircon_address *from)
 {
     struct daemon *daemon = context;
     rejections_note(&daemon->rejections, daemon->links, from, steady_ms());
+}
+
+static const struct zircon_link *link_to(void *context, const struct zircon_address *to)
+{
+    const struct daemon *daemon = context;
+    return links_describe(daemon->links, to);
 }
 
 static bool is_failing(const struct daemon *daemon)
@@ -230,6 +238,8 @@ static bool start_engine(struct daemon *daemon, const struct network *network,
     options.send = send_datagram;
     options.rejected = rejected;
     options.find = find;
+    options.link_to = link_to;
+    options.copy_ms = links_bounds(daemon->links).copy_ms;
     options.context = daemon;
     memcpy(options.master, network->master, sizeof options.master);
     daemon->engine = gateway_new(&options, steady_ms());
@@ -263,8 +273,10 @@ static bool start(struct daemon *daemon, const struct network *network,
     if (!daemon->loop)
         return false;
     /* The sockets come first, so that what arrives during a restart waits in the kernel. */
-    daemon->links = links_new(
-        daemon->loop, &(struct link_options){settings->link, receive, daemon, network->radio});
+    char *airtime_path = path_join(network->directory, "gateway", ".airtime");
+    daemon->links = links_new(daemon->loop, &(struct link_options){settings->link, receive, daemon,
+                                                                   network->radio, airtime_path});
+    free(airtime_path);
     if (!links_listen(daemon->links, settings->listen, error) ||
         !start_engine(daemon, network, settings->engine, error) ||
         !start_readers(daemon, network, settings, error))

@@ -37,9 +37,9 @@ static void set_silent_at(struct activity *activity, uint32_t id, int64_t at)
 }
 
 /* The pause that makes a silence, by what the source has shown of its pace. */
-static int64_t learned_patience(const struct activity *activity, const struct source_activity *own)
+static int64_t patience_for(const struct activity *activity, uint32_t interval_ms)
 {
-    int64_t patience = (int64_t)MISSED_INTERVALS * own->interval_ms;
+    int64_t patience = (int64_t)MISSED_INTERVALS * interval_ms;
     int64_t least = activity->context->options.silent_ms;
     return patience > least ? patience : least;
 }
@@ -47,9 +47,22 @@ static int64_t learned_patience(const struct activity *activity, const struct so
 static void expect_reading(struct activity *activity, const struct member *origin)
 {
     const struct source_activity *own = activity_of(activity, origin);
-    if (own->delivered >= READINGS_TO_LEARN)
-        set_silent_at(activity, origin->id,
-                      activity->context->now + learned_patience(activity, own));
+    bool stated = origin->every_ms != EVERY_UNSET;
+    if (origin->every_ms == EVERY_NEVER || own->delivered < (stated ? 1 : READINGS_TO_LEARN))
+        return;
+    set_silent_at(activity, origin->id,
+                  activity->context->now +
+                      patience_for(activity, stated ? origin->every_ms : own->interval_ms));
+}
+
+void activity_note_every(struct activity *activity, const struct member *origin)
+{
+    set_silent_at(activity, origin->id, NEVER);
+    expect_reading(activity, origin);
+    if (origin->every_ms == EVERY_NEVER) {
+        state_of(activity, origin)->silent = false;
+        members_changed(activity->members, origin);
+    }
 }
 
 /* ---- Counting ---- */
@@ -76,7 +89,8 @@ static uint32_t next_interval(uint32_t interval, int64_t pause)
 static void learn_pause(const struct activity *activity, struct source_activity *own, int64_t pause)
 {
     bool watched = own->delivered > READINGS_TO_LEARN;
-    if (pause >= 0 && (!watched || own->silent || pause <= 2 * learned_patience(activity, own)))
+    if (pause >= 0 &&
+        (!watched || own->silent || pause <= 2 * patience_for(activity, own->interval_ms)))
         own->interval_ms = next_interval(own->interval_ms, pause);
 }
 

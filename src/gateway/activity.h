@@ -3,7 +3,8 @@
  * fallen silent.
  *
  * - A silence gets one alert, and ends with the next reading.
- * - Only a source that has shown its pace, with a few readings, can fall silent.
+ * - A source can fall silent once its pace is known: from the operator and one reading, or else
+ * from a few readings.
  */
 #ifndef ZIRCON_GATEWAY_ACTIVITY_H
 #define ZIRCON_GATEWAY_ACTIVITY_H
@@ -57,6 +58,9 @@ void activity_count_lost(struct activity *activity, const struct member *origin,
 /* Takes up a `silent` alert that is in the log already. */
 void activity_apply_silence(struct activity *activity, const struct member *origin,
                             const struct entry *entry);
+
+/* The interval that the operator expects has changed, and counts from now. */
+void activity_note_every(struct activity *activity, const struct member *origin);
 
 void activity_restore(struct activity *activity, const struct member *origin,
                       const struct source_activity *saved);

@@ -74,15 +74,17 @@ static bool has_clock(const struct relay_batch *batch)
     return batch->timing <= TIME_OR_LATER;
 }
 
-static void acknowledge(struct batches *batches, const struct message *message, uint32_t first,
-                        uint32_t count)
+static void acknowledge(struct batches *batches, const struct message *message,
+                        const struct zc_batch *head, uint32_t count)
 {
     replies_after_commit(batches->replies, message->sender,
                          (struct reply){.boot = message->boot,
                                         .to = *message->datagram->from,
                                         .type = ZC_ACK,
-                                        .first = first,
-                                        .count = count});
+                                        .first = head->first,
+                                        .count = count,
+                                        .has_echo = true,
+                                        .echo = head->clock});
 }
 
 /*
@@ -104,7 +106,7 @@ static bool take_old_number(struct batches *batches, const struct message *messa
         return true;
     }
     if (!has_clock(batch) || age < 0)
-        acknowledge(batches, message, 0, 0);
+        acknowledge(batches, message, &batch->head, 0);
     count_drop(batches->context, DROP_COPY);
     return false;
 }
@@ -179,12 +181,36 @@ void batches_close(struct batches *batches, const struct message *message,
     }
     coverage_note_numbers(batches->coverage, batch->relay, message->boot, batch->head.first,
                           batch->count);
-    if (has_clock(batch))
+    if (has_clock(batch)) {
         coverage_note_batch(batches->coverage, batch->relay, &batch->head, batch->sent);
+        /* Its clock lags by the way down, and the batch by the way up. */
+        ways_note_round_trip(batches->ways, batch->relay,
+                             (uint32_t)(batches->context->now - batch->sent));
+    }
     batches->context->counters.records += batch->count;
     batches->context->counters.record_bytes += message->datagram->size;
 
-    /* An empty batch needs no acknowledgement, unless its relay has yet to learn the time. */
-    if (batch->count || !has_clock(batch))
-        acknowledge(batches, message, batch->head.first, batch->count);
+    /* An empty batch needs no acknowledgement, unless its relay's clock needs setting. */
+    if (batch->count || batch->timing != TIME_SURE)
+        acknowledge(batches, message, &batch->head, batch->count);
+}
+
+/* ---- Hellos ---- */
+
+void batches_take_hello(struct batches *batches, const struct message *hello)
+{
+    const struct member *sender = hello->sender;
+    if (hello->size < ZC_HELLO_SIZE || sender->revoked)
+        return;
+    uint8_t flags = hello->body[ZC_HELLO_FLAGS_AT];
+    if (hello->is_new)
+        ways_note_link(batches->ways, sender, flags);
+
+    /* Its batches would not arrive, and so would earn no acknowledgement to say so. */
+    const struct zircon_address *from = hello->datagram->from;
+    if (sender->role == ROLE_RELAY && flags & ZC_HELLO_ASKS &&
+        zc_flags_of_limit(ways_limits(batches->ways, sender, from).whole) !=
+            (flags & ZC_LIMIT_MASK))
+        replies_at_once(batches->replies, sender,
+                        (struct reply){.boot = hello->boot, .to = *from, .type = ZC_ACK});
 }

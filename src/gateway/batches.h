@@ -21,6 +21,7 @@ struct batches {
     struct replies *replies;
     struct coverage *coverage;
     struct alerts *alerts;
+    struct ways *ways;
 
     struct member_slot slot;
 };
@@ -47,5 +48,8 @@ bool batches_open(struct batches *batches, const struct message *message,
 /* Does the rest, once the caller has taken the records of packets. */
 void batches_close(struct batches *batches, const struct message *message,
                    const struct relay_batch *batch);
+
+/* Notes what a hello says of its sender's link, and tells a relay of a smaller frame on its way. */
+void batches_take_hello(struct batches *batches, const struct message *hello);
 
 #endif

@@ -24,9 +24,9 @@ static void *start(struct gateway_parts *p)
     c->parts = p;
     c->verdicts =
         (struct verdicts){&p->context, &p->members,  &p->keyring, &p->sequences, &p->routes,
-                          &p->trails,  &p->coverage, &p->alerts,  &p->delivery};
-    c->waiting = (struct waiting){&p->context, &p->members, &p->journal,  &p->deferred,
-                                  &p->trails,  &p->alerts,  &p->delivery, &c->verdicts};
+                          &p->trails,  &p->coverage, &p->alerts,  &p->delivery,  &p->ways};
+    c->waiting = (struct waiting){&p->context, &p->members,  &p->journal,  &p->deferred, &p->trails,
+                                  &p->alerts,  &p->delivery, &c->verdicts, &p->ways};
     waiting_start(&c->waiting);
     c->packets = (struct packets){&p->context, &p->members,  &p->keyring, &p->sequences, &p->routes,
                                   &p->trails,  &c->verdicts, &c->waiting, &p->root};

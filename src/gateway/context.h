@@ -11,6 +11,7 @@
 /* Only gateway.c sets the options and the clocks. Any part may add to a counter. */
 struct gateway_context {
     struct gateway_options options;
+    bool loss_timeout_is_set, key_grace_is_set; /* and not a default */
     struct gateway_counters counters;
     int64_t now;          /* the steady clock, which all times are on unless they say otherwise */
     int64_t clock_offset; /* Unix milliseconds minus `now` */

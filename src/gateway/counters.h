@@ -26,6 +26,7 @@ struct gateway_counters {
     uint64_t alerts[ALERT_KINDS];
     uint64_t drops[DROP_CAUSES];
     uint32_t nodes, epoch, waiting_packets, waiting_records;
+    uint32_t loss_timeout_ms; /* the longest that any source has had */
 };
 
 #endif

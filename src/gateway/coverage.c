@@ -15,6 +15,7 @@ struct relay_watch {
     uint32_t next, run_first, run_end;
 
     int64_t needed_to;
+    int64_t answer_due; /* to the latest poll, on a slow way */
     unsigned polls_left;
 };
 
@@ -138,6 +139,9 @@ static bool poll_relay(struct coverage *coverage, const struct member *relay)
         watch->polls_left = 0;
         return false;
     }
+    if (coverage->context->now < watch->answer_due)
+        return true;
+    watch->answer_due = coverage->context->now + ways_wait_ms(coverage->ways, relay, NULL);
     replies_at_once(
         coverage->replies, relay,
         (struct reply){

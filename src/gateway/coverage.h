@@ -16,6 +16,7 @@ struct coverage {
     const struct keyring *keyring;
     const struct contacts *contacts;
     struct replies *replies;
+    const struct ways *ways;
 
     struct member_slot slot;
     struct buffer polled; /* ids */

@@ -1,5 +1,6 @@
 #include "gateway/delivery.h"
 
+#include "core/link.h"
 #include <stdlib.h>
 
 void delivery_start(struct delivery *delivery)
@@ -76,7 +77,10 @@ static bool is_honest_repeat(const struct delivery *delivery, const struct readi
                              const struct entry *entry)
 {
     int32_t later = (int32_t)((uint32_t)entry->received_ms - first->received_ms);
-    return entry->flags & ENTRY_RESENT || llabs(later) <= delivery->context->options.copy_ms;
+    const struct member *origin = members_find(delivery->members, entry->origin.id);
+    bool latest = entry->seq == sequence_of(delivery->sequences, origin)->window.highest;
+    return entry->flags & ENTRY_RESENT ||
+           llabs(later) <= zc_copy_window_ms(delivery->context->options.copy_ms, latest);
 }
 
 static void take_copy(struct delivery *delivery, const struct member *origin,

@@ -1,5 +1,7 @@
 #include "gateway/downlink.h"
 
+#include "core/link.h"
+
 enum {
     NUDGE_MS = 10
 };
@@ -17,29 +19,34 @@ void downlink_start(struct downlink *downlink)
         downlink->next_nudge_at[group] = downlink->context->now;
 }
 
+void downlink_send_labelled(struct downlink *downlink, const struct member *member,
+                            const struct zircon_address *to, struct downlink_label label,
+                            enum zc_type type, uint8_t *datagram, size_t body_size)
+{
+    struct keyring *keyring = downlink->keyring;
+    const struct zircon_keys *network =
+        label.epoch ? keyring_epoch(keyring, label.epoch) : &keyring->base.keys;
+    struct zc_mark mark = {.clear =
+                               label.epoch ? zc_label_of_epoch(label.epoch) : zc_label_of_base()};
+
+    /* The seed is new at each start. */
+    uint32_t number = (uint32_t)downlink->context->options.seed + ++downlink->sent;
+    zc_mark_set_header(&mark, member->id, ZC_FLAG_DOWN, number, label.epoch_needed);
+    (void)zc_message_write(keyring_seal(keyring, member), network, &mark, type, datagram,
+                           body_size);
+    transmit(downlink, to, datagram, body_size + ZC_MESSAGE_OVERHEAD);
+}
+
 void downlink_send(struct downlink *downlink, const struct member *member,
                    const struct zircon_address *to, enum zc_type type, uint8_t *datagram,
                    size_t body_size)
 {
-    struct keyring *keyring = downlink->keyring;
     /* A node that holds either of the last two keys holds the earlier one. */
-    bool behind =
-        contact_of(downlink->contacts, member)->epoch < keyring->epoch && keyring->epoch > 1;
-    uint32_t epoch = behind ? keyring->epoch - 1 : keyring->epoch;
-    const struct zircon_keys *network = keyring_epoch(keyring, epoch);
-    struct zc_mark mark = {.clear = zc_label_of_epoch(epoch)};
-    if (type == ZC_KEY) {
-        network = &keyring->base.keys;
-        mark.clear = zc_label_of_base();
-    }
-
-    /* The seed is new at each start. */
-    uint32_t number = (uint32_t)downlink->context->options.seed + ++downlink->sent;
-    uint32_t epoch_needed = type == ZC_KEY && !member->revoked ? keyring->epoch : 0;
-    zc_mark_set_header(&mark, member->id, ZC_FLAG_DOWN, number, epoch_needed);
-    (void)zc_message_write(keyring_seal(keyring, member), network, &mark, type, datagram,
+    uint32_t epoch = downlink->keyring->epoch;
+    bool behind = contact_of(downlink->contacts, member)->epoch < epoch && epoch > 1;
+    downlink_send_labelled(downlink, member, to,
+                           (struct downlink_label){behind ? epoch - 1 : epoch}, type, datagram,
                            body_size);
-    transmit(downlink, to, datagram, body_size + ZC_MESSAGE_OVERHEAD);
 }
 
 void downlink_nudge(struct downlink *downlink, const struct zircon_address *to)
@@ -48,7 +55,7 @@ void downlink_nudge(struct downlink *downlink, const struct zircon_address *to)
     int64_t *next_at = &downlink->next_nudge_at[neighbour_group(to)];
     if (downlink->context->now < *next_at)
         return;
-    *next_at = downlink->context->now + NUDGE_MS;
+    *next_at = downlink->context->now + NUDGE_MS + zc_frame_pace_ms(ways_link(downlink->ways, to));
     uint8_t nudge[ZC_NUDGE_SIZE];
     zc_nudge_write(nudge);
     transmit(downlink, to, nudge, sizeof nudge);

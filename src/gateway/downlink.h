@@ -9,13 +9,14 @@
 #define ZIRCON_GATEWAY_DOWNLINK_H
 
 #include "core/message.h"
-#include "gateway/contacts.h"
 #include "gateway/keyring.h"
+#include "gateway/ways.h"
 
 struct downlink {
     const struct gateway_context *context;
     struct keyring *keyring;
     const struct contacts *contacts;
+    const struct ways *ways;
 
     uint32_t sent;
     int64_t next_nudge_at[NEIGHBOUR_GROUPS];
@@ -27,6 +28,17 @@ void downlink_start(struct downlink *downlink);
 void downlink_send(struct downlink *downlink, const struct member *member,
                    const struct zircon_address *to, enum zc_type type, uint8_t *datagram,
                    size_t body_size);
+
+/* How a message is addressed to the relays on its way. */
+struct downlink_label {
+    uint32_t epoch;        /* whose key labels it, or 0 for the base key */
+    uint32_t epoch_needed; /* that a relay must hold before it passes the message on */
+};
+
+/* The same for a key, which its receiver may need to read without a current network key. */
+void downlink_send_labelled(struct downlink *downlink, const struct member *member,
+                            const struct zircon_address *to, struct downlink_label label,
+                            enum zc_type type, uint8_t *datagram, size_t body_size);
 
 /* Tells a neighbour that its key may be outdated, unless someone was told a moment ago. */
 void downlink_nudge(struct downlink *downlink, const struct zircon_address *to);

@@ -45,6 +45,16 @@ static void follow_revocation(struct gateway_parts *parts, const struct entry *e
         rotation_shut_out(&parts->rotation);
 }
 
+static void follow_settings(struct gateway_parts *parts, const struct entry *entry)
+{
+    const struct member *member = members_find(&parts->members, entry->origin.id);
+    if (!member || member->generation != entry->generation ||
+        member->every_ms == entry->settings.every_ms)
+        return;
+    members_set_every(&parts->members, member->id, entry->settings.every_ms);
+    activity_note_every(&parts->activity, member);
+}
+
 static void follow_verdict(struct gateway_parts *parts, const struct entry *entry)
 {
     const struct member *origin = members_find(&parts->members, entry->origin.id);
@@ -67,6 +77,8 @@ void follow_entry(struct gateway_parts *parts, const struct entry *entry)
         follow_enrolment(parts, entry);
     else if (entry->type == ENTRY_REVOKE)
         follow_revocation(parts, entry);
+    else if (entry->type == ENTRY_SETTINGS)
+        follow_settings(parts, entry);
     else if (entry->type == ENTRY_KEY)
         rotation_apply(&parts->rotation, entry);
 }

@@ -10,6 +10,7 @@ struct gap {
     const struct member *origin;
     uint32_t end; /* the number of the reading that opened it */
     struct time_span span;
+    int64_t waits_from; /* when it opened, or was last given more time */
     TAILQ_ENTRY(gap) by_age, by_origin;
 };
 
@@ -45,7 +46,7 @@ static void open_gap(struct gaps *gaps, const struct member *origin, uint32_t en
         TAILQ_INSERT_TAIL(&own->list, gap, by_origin);
     }
     gap->end = end;
-    gap->span.to = gaps->context->now;
+    gap->span.to = gap->waits_from = gaps->context->now;
     TAILQ_INSERT_TAIL(&gaps->by_age, gap, by_age);
     coverage_poll(gaps->coverage, routes_of(gaps->routes, origin)->latest[0]);
 }
@@ -133,9 +134,18 @@ void gaps_forget(struct gaps *gaps, const struct member *origin)
 
 int64_t gaps_tick(struct gaps *gaps)
 {
+    int64_t now = gaps->context->now;
     int64_t timeout = gaps->context->options.loss_timeout_ms;
     struct gap *gap = NULL;
-    while ((gap = TAILQ_FIRST(&gaps->by_age)) && gap->span.to + timeout <= gaps->context->now)
-        give_up_to(gaps, gap->origin, gap->end, true);
-    return gap ? gap->span.to + timeout : NEVER;
+    while ((gap = TAILQ_FIRST(&gaps->by_age)) && gap->waits_from + timeout <= now) {
+        if (gap->span.to + ways_timeouts(gaps->ways, gap->origin, NULL).loss_timeout_ms <= now) {
+            give_up_to(gaps, gap->origin, gap->end, true);
+            continue;
+        }
+        /* A gap on a slow way goes round the list again, and so holds up no other. */
+        gap->waits_from = now;
+        TAILQ_REMOVE(&gaps->by_age, gap, by_age);
+        TAILQ_INSERT_TAIL(&gaps->by_age, gap, by_age);
+    }
+    return gap ? gap->waits_from + timeout : NEVER;
 }

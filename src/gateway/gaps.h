@@ -20,6 +20,7 @@ struct gaps {
     const struct routes *routes;
     struct coverage *coverage;
     struct losses *losses;
+    const struct ways *ways;
     bool raise_alerts; /* false if the profile finds losses in another way */
 
     struct member_slot slot;

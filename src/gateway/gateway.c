@@ -1,6 +1,7 @@
 /* The gateway's entry points. Each only passes its call on, to the parts or to the profile. */
 #include "gateway/gateway.h"
 
+#include "core/link.h"
 #include "gateway/chained.h"
 #include "gateway/follow.h"
 
@@ -29,7 +30,8 @@ static void set_defaults(struct gateway_options *options)
         options->profile = &chained_profile;
     set_default(&options->loss_timeout_ms, 5000);
     set_default(&options->record_wait_ms, 750);
-    set_default(&options->copy_ms, 250);
+    set_default(&options->copy_ms,
+                options->link.copy_ms ? options->link.copy_ms : ZC_USUAL_COPY_MS);
     set_default(&options->fresh_s, 300);
     set_default(&options->silent_ms, 30000);
     set_default(&options->key_grace_ms, 5000);
@@ -45,6 +47,8 @@ struct gateway *gateway_new(const struct gateway_options *options, int64_t now)
     struct gateway *gateway = allocate(1, sizeof *gateway);
     struct gateway_context *context = &gateway->parts.context;
     context->options = *options;
+    context->loss_timeout_is_set = options->loss_timeout_ms != 0;
+    context->key_grace_is_set = options->key_grace_ms != 0;
     context->now = now;
     set_defaults(&context->options);
     parts_start(&gateway->parts);
@@ -96,10 +100,13 @@ bool gateway_load(struct gateway *gateway, struct ledger *ledger, struct error *
 
 /* ---- Datagrams and time ---- */
 
-static void take_message(struct gateway *gateway, const struct message *message)
+static void take_message(struct gateway *gateway, struct message *message)
 {
     struct gateway_parts *parts = &gateway->parts;
+    if (message->type == ZC_PART && !assembly_take(&parts->assembly, message))
+        return;
     if (message->type == ZC_HELLO) {
+        batches_take_hello(&parts->batches, message);
         if (!rotation_take_hello(&parts->rotation, message))
             count_drop(&parts->context, DROP_MALFORMED);
         return;
@@ -222,6 +229,7 @@ struct gateway_counters gateway_counters(const struct gateway *gateway)
 {
     const struct gateway_parts *parts = &gateway->parts;
     struct gateway_counters counters = parts->context.counters;
+    counters.loss_timeout_ms = ways_longest_loss_timeout_ms(&parts->ways);
     counters.nodes = parts->members.highest_id;
     counters.epoch = parts->keyring.epoch;
     counters.waiting_packets = parts->trails.packets;

@@ -220,16 +220,16 @@ static bool is_left_to_others(const struct losses *losses, const struct trail *t
 /* The numbers right after it go with it, if the relays have had time to report on them. */
 static void give_up(struct losses *losses, struct trail *trail)
 {
-    const struct gateway_options *options = &losses->context->options;
     const struct member *origin = trail->origin;
-    int64_t opened_by = losses->context->now - (int64_t)options->loss_timeout_ms * 3 / 4;
+    struct way_timeouts timeouts = ways_timeouts(losses->ways, origin, NULL);
+    int64_t opened_by = losses->context->now - (int64_t)timeouts.loss_timeout_ms * 3 / 4;
     struct lost_run run = {origin, .only_recorded = true};
     do {
         uint32_t seq = trail->seq;
         bool is_ahead = seq > sequence_of(losses->sequences, origin)->window.highest;
         int64_t from = is_ahead ? losses_earliest_time(losses, origin) : FROM_THE_START;
         struct time_span span = {earliest(from, trail->opened),
-                                 trail->opened + options->record_wait_ms};
+                                 trail->opened + timeouts.record_wait_ms};
         report_recorded(losses, &run, trail, span);
         if (sequence_has_had_alert(sequence_of(losses->sequences, origin), seq) &&
             !is_hearsay(losses, origin, seq))
@@ -251,12 +251,17 @@ int64_t losses_tick(struct losses *losses)
 
     struct trail *young = NULL;
     while ((young = TAILQ_FIRST(&trails->young)) && young->due <= now) {
+        if (now < young->opened + ways_timeouts(losses->ways, young->origin, NULL).record_wait_ms) {
+            trail_prolong(trails, young);
+            continue;
+        }
         coverage_poll(losses->coverage, routes_of(losses->routes, young->origin)->latest[0]);
         trail_postpone(trails, young, later);
     }
     struct trail *old = NULL;
     while ((old = TAILQ_FIRST(&trails->old)) && old->due <= now) {
-        if (is_left_to_others(losses, old))
+        if (is_left_to_others(losses, old) ||
+            now < old->opened + ways_timeouts(losses->ways, old->origin, NULL).loss_timeout_ms)
             trail_postpone(trails, old, later);
         else
             give_up(losses, old);

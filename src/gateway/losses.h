@@ -26,6 +26,7 @@ struct losses {
     struct coverage *coverage;
     struct alerts *alerts;
     struct activity *activity;
+    const struct ways *ways;
 };
 
 /* The times between which some readings were under way. */

@@ -47,6 +47,7 @@ const struct member *members_enroll(struct members *members, const struct ledger
                               .revoked = node->revoked,
                               .on_demand = node->settings.on_demand,
                               .encrypts = node->settings.encrypts,
+                              .every_ms = node->settings.every_ms,
                               .name_size = (uint8_t)strnlen(node->name, NAME_MAX_SIZE)};
     memcpy(member->name, node->name, NAME_MAX_SIZE);
     members->one_way_count += member->one_way && !member->revoked;
@@ -60,6 +61,11 @@ void members_revoke(struct members *members, uint32_t id)
     struct member *member = place_of(members, id);
     members->one_way_count -= member->one_way && !member->revoked;
     member->revoked = true;
+}
+
+void members_set_every(struct members *members, uint32_t id, uint32_t every_ms)
+{
+    place_of(members, id)->every_ms = every_ms;
 }
 
 void members_date(struct members *members, uint32_t id, int64_t enrolled_ms, int64_t replaced_ms)

@@ -30,6 +30,7 @@ struct member {
     bool on_demand, encrypts; /* as in struct node_settings */
     int64_t enrolled_ms;      /* Unix time, or 0 if that is not known */
     int64_t replaced_ms; /* when the gateway gave up its former generation, or 0 if it had none */
+    uint32_t every_ms;   /* likewise */
     uint8_t name_size;
     char name[NAME_MAX_SIZE + 1];
 };
@@ -61,6 +62,7 @@ void members_stop(struct members *members);
 /* Adds a member, or writes over the one that has this id. Its slots stay as they are. */
 const struct member *members_enroll(struct members *members, const struct ledger_node *node);
 void members_revoke(struct members *members, uint32_t id);
+void members_set_every(struct members *members, uint32_t id, uint32_t every_ms);
 /* Fills in those of a member's two times that are still 0. */
 void members_date(struct members *members, uint32_t id, int64_t enrolled_ms, int64_t replaced_ms);
 

@@ -3,6 +3,7 @@
 #define ZIRCON_GATEWAY_OPTIONS_H
 
 #include "ledger/ledger.h"
+#include "zircon/radio.h"
 
 struct gateway_profile;
 
@@ -13,9 +14,12 @@ struct gateway_options {
     uint32_t id;
     uint64_t seed; /* keys the hash tables and draws the key changes: secret, outside tests */
 
+    struct zircon_link link; /* to its neighbours; the caller keeps the duty cycle */
+
+    /* The defaults of the first two, and of the key's grace, grow on a slow way. */
     uint32_t loss_timeout_ms; /* before a missing packet is lost, or a waiting one refused: 5,000 */
     uint32_t record_wait_ms;  /* before known routes stand in for late records: 750 */
-    uint32_t copy_ms;         /* an exact copy that comes later than this is a replay: 250 */
+    uint32_t copy_ms;         /* an exact copy that comes later than this is a replay: the link's */
     uint32_t fresh_s;         /* an older reading is marked: 300 */
     uint32_t max_age_s;       /* an older reading is refused: no limit */
     uint32_t silent_ms;       /* the shortest silence that is worth an alert: 30,000 */
@@ -34,6 +38,8 @@ struct gateway_options {
     /* Optional: as ledger_find(), to tell a copy of an old reading from a cloned key. */
     bool (*find)(void *context, uint32_t origin, uint32_t seq, ledger_visitor *visit,
                  void *visit_context);
+    /* Optional: the link to one neighbour, where they differ. */
+    const struct zircon_link *(*link_to)(void *context, const struct zircon_address *to);
     void *context;
 };
 

@@ -83,6 +83,7 @@ static void put_member(const struct pages *pages, struct buffer *out, const stru
         (uint64_t)member->replaced_ms,
         sequence->dropped_first,
         sequence->dropped_last,
+        ways_link_flags(pages->ways, member),
     };
     for (size_t i = 0; i < COUNT_OF(since_version_2); i++)
         buffer_add_number(out, since_version_2[i]);
@@ -170,6 +171,7 @@ struct saved_member {
     int64_t seen_ms, enrolled_ms, replaced_ms;
     struct source_activity activity;
     struct sequence sequence;
+    uint8_t link_flags;
     bool has_route;
     struct entry route; /* only its path */
 };
@@ -226,6 +228,7 @@ static void read_member(struct reader *reader, uint64_t version, struct saved_me
     saved->replaced_ms = (int64_t)read_number(reader, INT64_MAX / 2);
     saved->sequence.dropped_first = read_number32(reader);
     saved->sequence.dropped_last = read_number32(reader);
+    saved->link_flags = (uint8_t)read_number(reader, UINT8_MAX);
 }
 
 /* Takes over the saved sequence, unless it belongs to another generation or the member has one. */
@@ -246,6 +249,7 @@ static void restore(struct pages *pages, struct saved_member *saved)
     members_date(pages->members, member->id, saved->enrolled_ms, saved->replaced_ms);
     contacts_set_message(pages->contacts, member, saved->boot, saved->messages);
     contacts_restore(pages->contacts, member, saved->epoch, saved->seen_ms);
+    ways_note_link(pages->ways, member, saved->link_flags);
     activity_restore(pages->activity, member, &saved->activity);
     if (saved->has_route)
         routes_learn(pages->routes, member, &saved->route);

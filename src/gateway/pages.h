@@ -20,6 +20,7 @@ struct pages {
     struct routes *routes;
     struct activity *activity;
     struct gaps *gaps;
+    struct ways *ways;
 
     bool enabled; /* there is a ledger */
     bool sweeping, finishing;

@@ -10,8 +10,10 @@ static void start_tables(struct gateway_parts *p)
     keyring_start(&p->keyring, p->context.options.master);
     p->contacts = (struct contacts){&p->context, &p->members};
     contacts_start(&p->contacts);
+    p->ways = (struct ways){&p->context, &p->members, &p->contacts};
+    ways_start(&p->ways);
     p->sequences.slot = members_reserve(&p->members, sizeof(struct sequence));
-    p->routes = (struct routes){&p->context, &p->members};
+    p->routes = (struct routes){&p->context, &p->members, &p->ways};
     routes_start(&p->routes);
     p->trails = (struct trails){&p->context, &p->members, &p->sequences, &p->routes, &p->journal};
     trails_start(&p->trails);
@@ -20,21 +22,24 @@ static void start_tables(struct gateway_parts *p)
 /* What talks to nodes and to the operator. */
 static void start_messages(struct gateway_parts *p)
 {
-    p->downlink = (struct downlink){&p->context, &p->keyring, &p->contacts};
+    p->downlink = (struct downlink){&p->context, &p->keyring, &p->contacts, &p->ways};
     downlink_start(&p->downlink);
-    p->replies = (struct replies){&p->context, &p->members, &p->journal, &p->downlink};
+    p->replies = (struct replies){&p->context, &p->members, &p->journal, &p->downlink, &p->ways};
     p->alerts = (struct alerts){&p->context,   &p->members, &p->journal,
                                 &p->sequences, &p->routes,  &p->trails};
     alerts_start(&p->alerts);
     p->uplink = (struct uplink){&p->context,  &p->members,  &p->keyring,
                                 &p->contacts, &p->deferred, &p->alerts};
+    p->assembly = (struct assembly){&p->context, &p->members};
+    assembly_start(&p->assembly);
     p->root = (struct root){&p->context, &p->keyring, &p->downlink};
     root_start(&p->root);
-    p->coverage =
-        (struct coverage){&p->context, &p->members, &p->keyring, &p->contacts, &p->replies};
+    p->coverage = (struct coverage){&p->context,  &p->members, &p->keyring,
+                                    &p->contacts, &p->replies, &p->ways};
     coverage_start(&p->coverage);
-    p->batches = (struct batches){&p->context,  &p->members, &p->keyring,  &p->contacts,
-                                  &p->deferred, &p->replies, &p->coverage, &p->alerts};
+    p->batches =
+        (struct batches){&p->context, &p->members,  &p->keyring, &p->contacts, &p->deferred,
+                         &p->replies, &p->coverage, &p->alerts,  &p->ways};
     batches_start(&p->batches);
 }
 
@@ -45,17 +50,15 @@ static void start_verdicts(struct gateway_parts *p)
                                     &p->contacts, &p->sequences, &p->alerts};
     activity_start(&p->activity);
     p->losses = (struct losses){&p->context, &p->members,  &p->journal, &p->sequences, &p->routes,
-                                &p->trails,  &p->coverage, &p->alerts,  &p->activity};
-    p->gaps = (struct gaps){&p->context,
-                            &p->members,
-                            &p->sequences,
-                            &p->routes,
-                            &p->coverage,
-                            &p->losses,
-                            .raise_alerts = !p->context.options.profile->finds_own_losses};
+                                &p->trails,  &p->coverage, &p->alerts,  &p->activity,  &p->ways};
+    p->gaps = (struct gaps){
+        &p->context,      &p->members,
+        &p->sequences,    &p->routes,
+        &p->coverage,     &p->losses,
+        .ways = &p->ways, .raise_alerts = !p->context.options.profile->finds_own_losses};
     gaps_start(&p->gaps);
-    p->rollout = (struct rollout){&p->context,  &p->members,   &p->keyring,
-                                  &p->contacts, &p->sequences, &p->downlink};
+    p->rollout = (struct rollout){&p->context,   &p->members,  &p->keyring, &p->contacts,
+                                  &p->sequences, &p->downlink, &p->ways};
     rollout_start(&p->rollout);
     p->rotation = (struct rotation){&p->context, &p->members,  &p->journal, &p->deferred,
                                     &p->keyring, &p->contacts, &p->rollout, &p->alerts};
@@ -67,8 +70,8 @@ static void start_verdicts(struct gateway_parts *p)
                           &p->routes,  &p->trails,  &p->replies, &p->alerts,   &p->activity,
                           &p->gaps,    &p->rollout, &p->history, &p->keyring};
     delivery_start(&p->delivery);
-    p->pages = (struct pages){&p->context,   &p->members, &p->journal,  &p->contacts,
-                              &p->sequences, &p->routes,  &p->activity, &p->gaps};
+    p->pages = (struct pages){&p->context, &p->members,  &p->journal, &p->contacts, &p->sequences,
+                              &p->routes,  &p->activity, &p->gaps,    &p->ways};
     pages_start(&p->pages);
 }
 
@@ -86,8 +89,10 @@ static void forget(struct gateway_parts *parts, const struct member *member)
     gaps_forget(&parts->gaps, member);
     activity_forget(&parts->activity, member);
     batches_forget(&parts->batches, member);
+    assembly_forget(&parts->assembly, member);
     routes_forget(&parts->routes, member);
     sequence_clear(sequence_of(&parts->sequences, member));
+    ways_forget(&parts->ways, member);
     contacts_forget(&parts->contacts, member);
     keyring_forget(&parts->keyring, member);
 }

@@ -8,6 +8,7 @@
 #ifndef ZIRCON_GATEWAY_PARTS_H
 #define ZIRCON_GATEWAY_PARTS_H
 
+#include "gateway/assembly.h"
 #include "gateway/batches.h"
 #include "gateway/delivery.h"
 #include "gateway/pages.h"
@@ -21,6 +22,7 @@ struct gateway_parts {
     struct deferred deferred;
     struct keyring keyring;
     struct contacts contacts;
+    struct ways ways;
     struct sequences sequences;
     struct routes routes;
     struct trails trails;
@@ -28,6 +30,7 @@ struct gateway_parts {
     struct replies replies;
     struct alerts alerts;
     struct uplink uplink;
+    struct assembly assembly;
     struct root root;
     struct coverage coverage;
     struct batches batches;

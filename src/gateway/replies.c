@@ -16,6 +16,14 @@ static bool share_a_message(const struct reply *a, const struct reply *b)
     return memcmp(a, b, offsetof(struct reply, value)) == 0;
 }
 
+static void keep_later_echo(struct reply *kept, const struct reply *other)
+{
+    if (other->has_echo && (!kept->has_echo || zc_reached(other->echo, kept->echo))) {
+        kept->has_echo = true;
+        kept->echo = other->echo;
+    }
+}
+
 /* Makes `range` cover `next` too, if that begins within it or right behind it. */
 static bool extend(struct reply *range, const struct reply *next)
 {
@@ -25,6 +33,7 @@ static bool extend(struct reply *range, const struct reply *next)
         return false;
     if (offset + next->count > range->count)
         range->count = (uint32_t)offset + next->count;
+    keep_later_echo(range, next);
     return true;
 }
 
@@ -117,17 +126,27 @@ static struct reply *send_one_message(struct replies *replies, struct reply *fir
     uint8_t datagram[ZIRCON_MIN_BUFFER];
     uint8_t *body = datagram + ZC_BODY_AT;
     uint8_t *p = put_head(replies, body, first);
+    const struct member *member = members_find(replies->members, first->node);
+    struct way_limits limits = ways_limits(replies->ways, member, &first->to);
+    const uint8_t *last_item =
+        datagram + earliest((int64_t)limits.whole, sizeof datagram) - ZIRCON_WATERMARK_SIZE -
+        (first->type == ZC_ACK ? ZC_ACK_RANGE + ZC_ACK_ECHO : ZC_CONFIRM_RANGE);
     struct reply *next = first;
-    while (next < end && share_a_message(first, next) &&
-           p + ZC_CONFIRM_RANGE <= body + ZC_MAX_REPLY_BODY) {
+    while (next < end && share_a_message(first, next) && p <= last_item) {
         struct reply *range = next++;
         while (next < end && extend(range, next))
             next++;
         p = put_item(body, p, range);
+        keep_later_echo(first, range);
+    }
+    if (first->type == ZC_ACK)
+        body[ZC_ACK_FLAGS_AT] |= zc_flags_of_limit(limits.before);
+    if (first->has_echo) {
+        zc_put32(p, first->echo);
+        p += ZC_ACK_ECHO;
     }
 
     /* The numbers would mean other readings to a node that has been enrolled anew. */
-    const struct member *member = members_find(replies->members, first->node);
     if (member->generation == first->generation)
         downlink_send(replies->downlink, member, &first->to, (enum zc_type)first->type, datagram,
                       (size_t)(p - body));

@@ -20,6 +20,8 @@ struct reply {
 
     uint8_t value; /* the outcome, the response, or the flags of a ZC_ACK */
     uint32_t first, count;
+    bool has_echo; /* a ZC_ACK that answers a batch echoes its clock */
+    uint32_t echo;
 };
 
 struct replies {
@@ -27,6 +29,7 @@ struct replies {
     const struct members *members;
     struct journal *journal;
     struct downlink *downlink;
+    const struct ways *ways;
 
     struct buffer prompt;      /* these leave at the next tick */
     struct buffer open, taken; /* and these with the journal's batches of the same names */

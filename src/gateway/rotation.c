@@ -113,8 +113,8 @@ bool rotation_take_hello(struct rotation *rotation, const struct message *hello)
         if (deferred_add(rotation->deferred, hello->datagram))
             return true;
     }
-    if (hello->body[ZC_HELLO_FLAGS_AT] & ZC_HELLO_ASKS && !member->one_way)
-        rollout_send_key(rotation->rollout, member, hello->datagram->from);
+    rollout_answer(rotation->rollout, member, hello->datagram->from, epoch,
+                   hello->body[ZC_HELLO_FLAGS_AT] & ZC_HELLO_ASKS);
     return true;
 }
 
@@ -140,8 +140,11 @@ int64_t rotation_tick(struct rotation *rotation)
         return next;
 
     int64_t waited = context->now - rotation->changed_at;
-    if (!rotation->rollout->complete && waited >= 0 && waited < context->options.key_grace_ms)
-        return earliest(next, context->now + context->options.key_grace_ms - waited);
+    int64_t grace = context->options.key_grace_ms;
+    if (!context->key_grace_is_set && rotation->rollout->answers_due - rotation->changed_at > grace)
+        grace = rotation->rollout->answers_due - rotation->changed_at;
+    if (!rotation->rollout->complete && waited >= 0 && waited < grace)
+        return earliest(next, context->now + grace - waited);
     change_to(rotation, rotation->schedule.epoch + 1);
     return next;
 }

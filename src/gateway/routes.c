@@ -23,6 +23,7 @@ void routes_learn(struct routes *routes, const struct member *origin, const stru
     struct route **latest = known->latest;
     if (latest[0] && is_route_of(latest[0], entry))
         return;
+    ways_note_path(routes->ways, origin, entry);
     if (latest[0]) {
         known->has_changed = true;
         known->changed_at = routes->context->now;

@@ -8,11 +8,12 @@
 
 #include "gateway/context.h"
 #include "gateway/evidence.h"
-#include "gateway/members.h"
+#include "gateway/ways.h"
 
 struct routes {
     const struct gateway_context *context;
     struct members *members;
+    struct ways *ways;
 
     struct member_slot slot;
 };

@@ -187,6 +187,13 @@ void trail_close_if_done(struct trails *trails, struct trail *trail)
         trail_close(trails, trail);
 }
 
+void trail_prolong(struct trails *trails, struct trail *trail)
+{
+    dequeue(trails, trail);
+    trail->due = trails->context->now + trails->context->options.record_wait_ms + 1;
+    TAILQ_INSERT_TAIL(&trails->young, trail, by_due);
+}
+
 void trail_postpone(struct trails *trails, struct trail *trail, int64_t due)
 {
     dequeue(trails, trail);
@@ -384,6 +391,7 @@ struct packet *trail_add_packet(struct trails *trails, struct trail *trail,
                               ? spares_take(&trails->spare_packets, block_size(packet))
                               : reallocate(NULL, 1, block_size(packet));
     *copy = *packet;
+    copy->waits_from = packet->arrived;
     put_bytes((uint8_t *)(copy + 1), packet->reading, packet->size);
     copy->reading = (const uint8_t *)(copy + 1);
     copy->trail = trail;

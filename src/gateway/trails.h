@@ -38,6 +38,7 @@ struct packet {
     uint32_t size;
     const uint8_t *reading;
     int64_t arrived;
+    int64_t waits_from; /* in a queue: when it arrived, or was last given more time */
 
     /* Who has it and waits for its proof: the gateway, or a relay that asks before it forwards. */
     struct packet_kind *kind;
@@ -99,6 +100,9 @@ void trail_close(struct trails *trails, struct trail *trail);
 
 /* Closes a trail in which no packet waits, if it has no records or its reading is delivered. */
 void trail_close_if_done(struct trails *trails, struct trail *trail);
+
+/* Gives a young trail the time for its records again. */
+void trail_prolong(struct trails *trails, struct trail *trail);
 
 /* Makes it an old trail that is due at `due`, which is no earlier than for any other. */
 void trail_postpone(struct trails *trails, struct trail *trail, int64_t due);

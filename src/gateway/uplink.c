@@ -23,7 +23,7 @@ static bool unseal(struct uplink *uplink, const struct incoming *datagram,
                    const struct zc_mark *mark, struct message *message)
 {
     const struct member *sender = members_find(uplink->members, zc_mark_node(mark));
-    if (!sender || sender->role == ROLE_GATEWAY || zc_mark_flags(mark) & ZC_FLAG_DOWN)
+    if (!sender || sender->role == ROLE_GATEWAY)
         return false;
     message->sender = sender;
     memcpy(message->plain, datagram->bytes, datagram->size);
@@ -36,9 +36,28 @@ static bool may_use_base_key(const struct message *message)
     return message->type == ZC_HELLO || (message->type == ZC_DETACHED && message->sender->one_way);
 }
 
+/* On a shared medium the gateway hears what relays pass to the nodes. */
+static enum uplink_result overhear(struct uplink *uplink)
+{
+    count_drop(uplink->context, DROP_COPY);
+    return UPLINK_DROPPED;
+}
+
+/* For the smallest frame, a detached watermark leaves out the top byte of its origin's id. */
+static void restore_first_byte(struct message *message)
+{
+    struct zc_mark mark;
+    uint8_t *body = message->plain + ZC_BODY_AT;
+    zc_mark_set_header(&mark, message->sender->id, 0, 0, 0);
+    memmove(body + 1, body, message->size++);
+    body[0] = mark.header[0];
+}
+
 enum uplink_result uplink_open(struct uplink *uplink, const struct incoming *datagram,
                                struct message *message)
 {
+    if (zc_is_nudge(datagram->bytes, datagram->size))
+        return overhear(uplink);
     unsigned version = zc_message_version(datagram->bytes, datagram->size);
     if (version > ZC_VERSION)
         count_drop(uplink->context, DROP_NEWER_FORMAT);
@@ -46,6 +65,8 @@ enum uplink_result uplink_open(struct uplink *uplink, const struct incoming *dat
     if (version != ZC_VERSION || !uplink_read_label(uplink->keyring, datagram, &mark))
         return UPLINK_NO_MESSAGE;
 
+    if (zc_mark_flags(&mark) & ZC_FLAG_DOWN)
+        return overhear(uplink);
     if (!unseal(uplink, datagram, &mark, message)) {
         if (!deferred_add(uplink->deferred, datagram)) {
             alerts_rejected(uplink->alerts, NULL);
@@ -68,13 +89,15 @@ enum uplink_result uplink_open(struct uplink *uplink, const struct incoming *dat
     message->boot = zc_mark_seq(&mark);
     message->body = message->plain + ZC_BODY_AT;
     message->size = datagram->size - ZC_MESSAGE_OVERHEAD;
+    if (message->type == ZC_DETACHED && message->size == ZC_SHORT_DETACHED_SIZE)
+        restore_first_byte(message);
     message->number = zc_mark_time(&mark);
     /* One that was deferred has been noted at its first try. */
     message->is_new = contacts_note_message(uplink->contacts, message->sender, message->boot,
                                             message->number, datagram->from) ||
                       datagram->deferred;
     /* A batch says when it was sent. */
-    if (message->is_new && message->type != ZC_RECORDS)
+    if (message->is_new && message->type != ZC_RECORDS && message->type != ZC_PART)
         contacts_note_heard(uplink->contacts, message->sender, uplink->context->now);
     return UPLINK_OPENED;
 }

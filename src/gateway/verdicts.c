@@ -127,7 +127,8 @@ void verdicts_refuse(struct verdicts *verdicts, const struct packet *packet)
     struct packet_evidence evidence = verdicts_evidence(verdicts, packet, packet->trail);
     struct stretch stretch;
     struct absence_evidence absence = {
-        .from = packet->arrived - verdicts->context->options.loss_timeout_ms,
+        .from = packet->arrived -
+                ways_timeouts(verdicts->ways, packet->origin, &packet->from).loss_timeout_ms,
         .to = packet->arrived,
         .dropped_at = verdicts->trails->evicted_at,
         .coverage_of = coverage_of,

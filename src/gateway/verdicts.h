@@ -18,6 +18,7 @@ struct verdicts {
     struct coverage *coverage;
     struct alerts *alerts;
     struct delivery *delivery;
+    const struct ways *ways;
 };
 
 /* All that speaks for a packet. `trail` may be NULL. */

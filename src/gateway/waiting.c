@@ -1,5 +1,6 @@
 #include "gateway/waiting.h"
 
+#include "core/link.h"
 #include "gateway/chain.h"
 
 void waiting_start(struct waiting *waiting)
@@ -86,7 +87,8 @@ static bool is_copy_of(const struct waiting *waiting, const struct packet *earli
                 memcmp(earlier->reading, later->reading, later->size) == 0;
     /* A first attempt that comes again late is a replay, and needs a verdict of its own. */
     return same && (later->kind->repeated || zc_mark_flags(&later->mark) & ZC_FLAG_ATTEMPT ||
-                    later->arrived - earlier->arrived <= waiting->context->options.copy_ms);
+                    later->arrived - earlier->arrived <=
+                        zc_copy_window_ms(waiting->context->options.copy_ms, true));
 }
 
 static void hold(struct waiting *waiting, const struct packet *packet)
@@ -162,14 +164,32 @@ static void end_freshness(struct waiting *waiting, struct packet *packet)
     trail_close_if_done(waiting->trails, trail);
 }
 
+/* `wait_ms` is the wait of the packet's queue on a fast way. */
+static int64_t own_wait_ms(const struct waiting *waiting, const struct packet *packet,
+                           int64_t wait_ms)
+{
+    const struct gateway_options *fast = &waiting->context->options;
+    struct way_timeouts own = ways_timeouts(waiting->ways, packet->origin, &packet->from);
+    if (packet->queue == &waiting->fresh)
+        return wait_ms ? own.record_wait_ms : 0;
+    return wait_ms * own.loss_timeout_ms / fast->loss_timeout_ms;
+}
+
+/* A packet from a slow way goes round its queue again, and so holds up no other. */
 static int64_t expire(struct waiting *waiting, struct packet_queue *queue, int64_t wait_ms,
                       void (*move_on)(struct waiting *, struct packet *))
 {
+    int64_t now = waiting->context->now;
     while (!TAILQ_EMPTY(queue)) {
         struct packet *packet = TAILQ_FIRST(queue);
-        if (waiting->context->now < packet->arrived + wait_ms)
-            return packet->arrived + wait_ms;
-        move_on(waiting, packet);
+        if (now < packet->waits_from + wait_ms)
+            return packet->waits_from + wait_ms;
+        if (now >= packet->arrived + own_wait_ms(waiting, packet, wait_ms)) {
+            move_on(waiting, packet);
+        } else {
+            packet->waits_from = now;
+            packet_requeue(packet, queue);
+        }
     }
     return NEVER;
 }

@@ -39,6 +39,7 @@ struct waiting {
     struct alerts *alerts;
     const struct delivery *delivery;
     struct verdicts *verdicts;
+    const struct ways *ways;
 
     struct packet_queue fresh;
 };

@@ -191,8 +191,8 @@ struct links *links_new(struct loop *loop, const struct link_options *options)
     links->owner = links->options = *options;
     links->options.receive = receive;
     links->options.context = links;
-    links->radios = radios_new(
-        &(struct radios_options){options->settings.radio, options->preset, transmit, links});
+    links->radios = radios_new(&(struct radios_options){options->settings.radio, options->preset,
+                                                        transmit, links, options->airtime_path});
     links->radios_due = INT64_MAX;
     return links;
 }

@@ -32,6 +32,7 @@ struct link_options {
                     const struct zircon_address *from, int64_t now);
     void *context;
     enum zircon_preset preset; /* the network's */
+    const char *airtime_path;  /* optional: as in struct radios_options */
 };
 
 struct link_counters {

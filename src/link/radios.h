@@ -18,6 +18,8 @@ struct radios_options {
     void (*transmit)(void *context, const struct zircon_address *to, const uint8_t *datagram,
                      size_t size);
     void *context;
+    /* Optional: a file in which each run tells the next what the duty cycle is still owed. */
+    const char *airtime_path;
 };
 
 struct radios_counters {

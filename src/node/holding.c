@@ -31,7 +31,7 @@ void holding_set_link(struct holding *holding, const struct zircon_link *link)
 {
     const struct node_options *options = holding->options;
     uint32_t wait_ms = zircon_first_wait(link);
-    uint32_t slowness_ms = wait_ms - zircon_first_wait(&(struct zircon_link){0});
+    uint32_t slowness_ms = zc_link_slowness_ms(link);
     holding->requests.retry_ms =
         2 * (uint32_t)or_default(options->core.retry_ms, ZC_USUAL_RETRY_MS + slowness_ms);
     holding->requests.timeout_ms =

@@ -350,6 +350,8 @@ void window_resent(struct send_window *window, int64_t now)
 
 int64_t window_deadline(const struct send_window *window)
 {
+    if (window->count && window_oldest(window)->too_long)
+        return window->timer_ms; /* which has passed: it can be taken now */
     int64_t timeout = timeout_at(window);
     return window->soon_ms < timeout ? window->soon_ms : timeout;
 }

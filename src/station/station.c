@@ -5,6 +5,8 @@
 #include "core/message.h"
 #include "directory/network.h"
 
+#include <stdlib.h>
+
 enum {
     SHORTEST_SUSPEND_MS = 1000
 };
@@ -148,8 +150,10 @@ bool station_open(struct station *station, const char *key_path, const struct no
         return false;
     station->loop = loop_new(error);
     enum zircon_preset preset = station->keyfile.identity[ZC_IDENTITY_PRESET_AT];
-    station->links =
-        links_new(station->loop, &(struct link_options){*link, receive, station, preset});
+    char *airtime_path = keyfile_companion(&station->keyfile, ".airtime");
+    station->links = links_new(
+        station->loop, &(struct link_options){*link, receive, station, preset, airtime_path});
+    free(airtime_path);
     if (!station->loop || !open_node(station, options, error)) {
         release(station);
         return false;

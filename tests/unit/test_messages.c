@@ -54,7 +54,8 @@ static void a_message_from_the_gateway_is_not_taken_for_one_to_it(void **state)
     struct rig *rig = rig_new(NULL, false);
     (void)rig_hand(rig, message(rig, R1, GATEWAY, ZC_FLAG_DOWN, false, ZC_RECORDS, NULL, 12));
     rig_run(rig, 10);
-    assert_int_equal(gateway_counters(rig->gateway).drops[DROP_REJECTED], 1);
+    assert_int_equal(gateway_counters(rig->gateway).drops[DROP_COPY], 1); /* as if overheard */
+    assert_int_equal(gateway_counters(rig->gateway).record_bytes, 0);
     assert_int_equal(rig_hand(rig, message(rig, S1, S1, 0, false, ZC_CONFIRM, NULL, 7)),
                      ZIRCON_NO_ROUTE);
     rig_free(rig);

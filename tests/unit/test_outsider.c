@@ -271,7 +271,7 @@ static void a_replay_that_relays_have_forgotten_is_placed_all_the_same(void **st
     struct rig *rig = rig_new(NULL, false);
     struct parcel parcel = intercept(rig, R2, true, "once");
     rig_inject(rig, &parcel);
-    rig_run(rig, 1000);
+    rig_run(rig, 2000);
     rig_restart(rig, R2);
     rig_restart(rig, R3);
     rig_inject(rig, &parcel);

@@ -161,6 +161,24 @@ static void what_is_held_back_or_dropped_is_counted(void **state)
     antenna_free(antenna);
 }
 
+static void a_device_that_forgets_all_but_its_rest_keeps_the_duty_cycle(void **state)
+{
+    (void)state;
+    struct antenna *antenna = antenna_new(zircon_preset_link(ZIRCON_LORA_SF9));
+    const struct zircon_radio fresh = antenna->radio;
+    for (unsigned wake = 0; wake < 500; wake++) {
+        assert_int_equal(offer(antenna, 51, false, 0), ZIRCON_OK);
+        drain(antenna);
+        antenna->now += 1000;
+        uint32_t rest_ms = zircon_radio_rest_ms(&antenna->radio, (uint32_t)antenna->now);
+        antenna->radio = fresh;
+        zircon_radio_resume(&antenna->radio, rest_ms, (uint32_t)antenna->now);
+    }
+    antenna->radio.counters.sent = 500;
+    assert_in_range(busiest_hour_us(antenna), HOUR_US / 125, HOUR_US / 100);
+    antenna_free(antenna);
+}
+
 static void settings_are_laid_over_a_preset(void **state)
 {
     (void)state;
@@ -191,6 +209,7 @@ int main(void)
         cmocka_unit_test(no_hour_holds_more_than_the_duty_cycle),
         cmocka_unit_test(readings_go_first_but_do_not_starve_management),
         cmocka_unit_test(what_is_held_back_or_dropped_is_counted),
+        cmocka_unit_test(a_device_that_forgets_all_but_its_rest_keeps_the_duty_cycle),
         cmocka_unit_test(settings_are_laid_over_a_preset),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
