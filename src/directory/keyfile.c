@@ -212,7 +212,8 @@ static bool was_replaced(const struct keyfile *keyfile)
 bool keyfile_write_state(struct keyfile *keyfile, unsigned copy,
                          const uint8_t state[ZIRCON_STATE_SIZE])
 {
-    if (was_replaced(keyfile))
+    keyfile->replaced = was_replaced(keyfile);
+    if (keyfile->replaced)
         return fail(&keyfile->error, "%s was replaced while in use; start again with the new key",
                     keyfile->path);
 

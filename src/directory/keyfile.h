@@ -13,6 +13,7 @@ struct keyfile {
     char name[NAME_MAX_SIZE + 1];
     uint8_t identity[ZIRCON_IDENTITY_SIZE];
     struct error error; /* why keyfile_write_state() last failed */
+    bool replaced;      /* by another key, so that it will always fail */
 
     int lock;
     char *path, *state_path;

@@ -43,6 +43,7 @@ struct spool {
     bool changing;
     bool failing, without_arrivals, failed;
     int64_t retry_at, tidy_at;
+    int64_t renumber_at; /* after the counter could not be saved; otherwise 0 */
 };
 
 static void free_rows(struct spool_rows *rows)
@@ -217,6 +218,18 @@ struct spool_status spool_status(const struct spool *spool)
 
 /* ---- Beginning a change ---- */
 
+/* The node's counter shares the disk, and may be saved once that has room again. */
+static void note_no_number(struct spool *spool, enum zircon_status status)
+{
+    const struct station *station = spool->station;
+    struct error error;
+    station_fail(station, status, &error);
+    spool->failed = status != ZIRCON_STORAGE_FAILED || station->keyfile.replaced;
+    if (spool->failed || !spool->renumber_at)
+        say("%s%s", error.text, spool->failed ? "" : "; trying again");
+    spool->renumber_at = station->now + RETRY_MS;
+}
+
 /* Returns whether the row has a number now. */
 static bool number(struct spool *spool, struct spool_row *row)
 {
@@ -228,16 +241,16 @@ static bool number(struct spool *spool, struct spool_row *row)
         return false;
 
     struct station *station = spool->station;
+    if (station->now < spool->renumber_at)
+        return false;
     row->reading.stamp.flags = ZIRCON_CONFIRM;
     enum zircon_status status =
         node_number(station->node, &row->reading.stamp, (uint32_t)station->now);
     if (status != ZIRCON_OK) {
-        struct error error;
-        station_fail(station, status, &error);
-        say("%s", error.text);
-        spool->failed = true;
+        note_no_number(spool, status);
         return false;
     }
+    spool->renumber_at = 0;
     spool->numbered_end++;
     return true;
 }
@@ -386,6 +399,8 @@ int64_t spool_step(struct spool *spool)
         return INT64_MAX;
     if (now < spool->retry_at)
         return spool->retry_at;
+    if (now < spool->renumber_at)
+        return spool->renumber_at;
     return is_untidy(spool) ? spool->tidy_at : INT64_MAX;
 }
 

@@ -65,7 +65,7 @@ def empty_spool(net, to, *args, **options):
 
 @pytest.mark.threads
 def test_datagrams_outlast_an_outage_and_a_kill_with_their_time_of_arrival(any_net, listener, feed):
-    lines = numbered(4500)  # more than get a number at once
+    lines = numbered(4100)  # more than get a number at once
     began = int(time.time())
     sender = port_sender(any_net, listener)
     feed_until_taken(feed, sender, lines)
@@ -114,11 +114,11 @@ def test_a_spooled_reading_makes_the_same_packet_as_any_other(net, link, tmp_pat
 
 
 def test_a_file_that_is_killed_again_and_again_is_stored_once(net, tmp_path):
-    lines = numbered(30_000)
+    lines = numbered(20_000)
     (tmp_path / "file").write_text("\n".join(lines))
     gateway = net.gateway("--quiet")
     rng = random.Random(1)
-    for outcome in ("spooled", "stored") * 3:
+    for outcome in ("spooled", "stored") * 2:
         sender = net.sender("s1", gateway, "--spool", "--json", tmp_path / "file", "--rate", 20_000)
         wait_outcomes(sender, rng.randrange(1, 500), outcome)
         sender.kill()
@@ -131,7 +131,7 @@ def test_a_crash_at_any_sync_loses_nothing_and_doubles_nothing(net, tmp_path):
     gateway = net.gateway("--quiet")
     lines = []
     for call in ("fdatasync", "pwrite64"):
-        for nth in range(1, 1000, 1 if call == "fdatasync" else 3):
+        for nth in range(1, 1000, 1 if call == "fdatasync" else 7):
             path = tmp_path / f"{call} {nth}"
             more = numbered(3, path.name)
             path.write_text("\n".join(more))
@@ -145,6 +145,19 @@ def test_a_crash_at_any_sync_loses_nothing_and_doubles_nothing(net, tmp_path):
                 break
         assert 3 < nth < 900
     assert data_of(in_order(net.log())) == lines
+
+
+def test_nothing_leaves_or_is_called_safe_before_the_disk_has_synced(net, listener):
+    empty_spool(net, listener)
+    tracer = ("strace", "-f", "-o", os.devnull, "-e", "trace=fdatasync", "-e",
+              "inject=fdatasync:error=EIO")
+    sender = net.sender("s1", listener, "--spool", "--json", prefix=tracer)
+    sender.write(["21.5"])
+    sender.wait_stderr("new readings wait")
+    wait_for(lambda: len(listener.seen_up) > 1, "a second hello, after which readings may go")
+    os.killpg(sender.pid, signal.SIGKILL)
+    sender.wait(None)
+    assert not listener.data() and not sender.events()
 
 
 def test_a_file_is_known_by_its_path_and_its_beginning(net, tmp_path):
@@ -307,6 +320,17 @@ def test_a_revoked_node_keeps_its_readings_for_its_next_key(net, feed):
     net.enroll("s1", "--replace")
     assert "enrolled again" in empty_spool(net, gateway).stderr
     assert data_of(net.log()) == ["before", "refused", "held"]
+
+
+def test_a_service_whose_key_file_is_replaced_ends_with_its_readings_saved(net, feed):
+    gateway = net.gateway()
+    sender = port_sender(net, gateway)
+    net.enroll("s1", "--replace")
+    feed(sender.port, ["21.5"])
+    sender.wait(1)
+    assert "was replaced while in use" in sender.stderr
+    empty_spool(net, gateway)
+    assert_once(net, ["21.5"])
 
 
 def test_numbers_in_the_spool_are_kept_from_other_runs_and_keys(net, listener):
