@@ -52,7 +52,7 @@ void sink_start(struct sink *sink, struct sim_radio *radio, struct flights *flig
         .record_wait_ms = plan->timing.record_wait_ms,
         .silent_ms = plan->timing.silent_ms,
         .key_grace_ms = plan->timing.batch_ms ? plan->timing.loss_timeout_ms : 0,
-        .copy_ms = plan->options.link.copy_ms,
+        .link = plan->options.link,
         .rotate_min = plan->options.rotate,
         .rotate_max = plan->options.rotate,
         .alert_rate = 1000000, /* one by one, so that each can be scored */
@@ -76,8 +76,7 @@ void sink_stop(struct sink *sink)
 
 uint32_t sink_loss_timeout_ms(const struct sink *sink)
 {
-    return sink->radio->plan->timing.loss_timeout_ms ? sink->radio->plan->timing.loss_timeout_ms
-                                                     : 5000;
+    return gateway_counters(sink->gateway).loss_timeout_ms;
 }
 
 void sink_free(struct sink *sink)
