@@ -4,6 +4,10 @@
 
 #define LONE_NAME "value"
 
+enum {
+    LONGEST_SUFFIX = sizeof " mbar" - 1
+};
+
 /* Only these may follow a number: any other letters would make "12ab" the number 12. */
 static const char *known_unit(struct bytes text)
 {
@@ -33,7 +37,7 @@ static void add_quantity(struct values *values, struct bytes name, struct bytes 
 {
     struct bytes number = {text.at, number_size(text)};
     struct bytes rest = {text.at + number.size, text.size - number.size};
-    if (!number.size)
+    if (!number.size || rest.size > LONGEST_SUFFIX)
         return;
     if (rest.size && rest.at[0] == ' ')
         rest = (struct bytes){rest.at + 1, rest.size - 1};

@@ -8,8 +8,6 @@ import pytest
 from harness import TIMEOUT, wait_for
 from stack import HTTP, BrokerFront, Mosquitto, Site, payloads
 
-pytestmark = pytest.mark.threads
-
 LARGE = "x" * 1000
 REFUSES_VERSION = b"\x20\x02\x00\x01"
 
@@ -91,6 +89,7 @@ def test_what_the_access_rules_refuse_is_not_counted_as_published(net, tmp_path,
     assert gateway.stderr.count("refuses event") == 60 and "only counted" in gateway.stderr
 
 
+@pytest.mark.threads
 def test_a_quota_is_waited_out(net, make_broker, front):
     broker = make_broker()
     refusals = [0x97] * 4
@@ -131,6 +130,7 @@ def test_a_lesser_broker_gets_everything(net, make_broker, front, limits, old, n
     assert "mqtts://" not in gateway.stderr and "lost the MQTT broker" not in gateway.stderr
 
 
+@pytest.mark.threads
 def test_two_networks_with_a_node_of_one_name_each_keep_their_session(make_network, make_broker):
     broker = make_broker()
     options = ("--confirm", "--mqtt", f"{broker.url}/plant/#")

@@ -14,8 +14,6 @@ from links import on_data
 from stack import HTTP, Mosquitto, Site, payloads
 from test_log import on_terminal
 
-pytestmark = pytest.mark.threads
-
 LPP = ("03670110026851", "--format", "hex")
 LPP_VALUES = {"temperature_3": 27.2, "humidity_2": 40.5}
 AWKWARD = "a\"b\\'}} {{7*7}} <i>,;=1+1/#"
@@ -26,6 +24,7 @@ def send(net, name, gateway, *readings_and_options):
     net.send(name, gateway, first if isinstance(first, list) else [first], "--confirm", *options)
 
 
+@pytest.mark.threads
 def test_the_manuals_examples_give_their_values_wherever_events_go(net, tmp_path, spawn):
     examples = re.findall(r"^\| [\w ]+ \| `(.*)` \| `(\{.*)` \|$",
                           (ROOT / "docs/values.md").read_text(), re.M)
@@ -49,6 +48,7 @@ def test_the_manuals_examples_give_their_values_wherever_events_go(net, tmp_path
         assert "temperature_3 27.2 °C, humidity_2 40.5 %" in on_terminal(net, *command)
 
 
+@pytest.mark.threads
 def test_a_declaration_needs_no_restart_and_serves_earlier_readings(net):
     net.enroll("s1")
     key = net.key("s1").read_bytes()
@@ -257,6 +257,7 @@ class HomeAssistant:
         wait_for(lambda: self.sensors() == sensors, lambda: f"{sensors}, not {self.sensors()}")
 
 
+@pytest.mark.threads
 def test_home_assistant_follows_a_sensors_life(net, tmp_path, spawn):
     broker = Mosquitto(tmp_path, spawn)
     home = HomeAssistant(broker)
