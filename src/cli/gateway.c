@@ -15,6 +15,10 @@ struct gateway_arguments {
 static const struct option_spec options[] = {
     {"listen", "HOST:PORT", "where packets arrive" PLACE_HELP "; may repeat", OPTION_LIST,
      offsetof(struct gateway_arguments, listen), .required = true},
+    {"mesh", NULL,
+     "be the root for nodes that find their own routes, on the local networks of --listen or on a "
+     "radio at bridge:DEVICE[:BAUD]",
+     OPTION_FLAG, offsetof(struct gateway_arguments, gateway.mesh)},
     {"json", NULL, "print JSON Lines on a terminal too", OPTION_FLAG,
      offsetof(struct gateway_arguments, gateway.json)},
     {"quiet", NULL, "print no events; `zircon log` has them", OPTION_FLAG,

@@ -1,6 +1,7 @@
 #include "daemon/relay.h"
 #include "cli/daemon_options.h"
 #include "http/monitor.h"
+#include "station/parent.h"
 
 struct relay_arguments {
     struct text_list listen, next;
@@ -14,7 +15,9 @@ static const struct relay_arguments defaults = {
 static const struct option_spec options[] = {
     {"listen", "HOST:PORT", "where packets arrive" PLACE_HELP "; may repeat", OPTION_LIST,
      offsetof(struct relay_arguments, listen), .required = true},
-    {"next", "HOST:PORT", "the next relay, or the gateway" PLACE_HELP "; repeat it for spares",
+    {"next", "HOST:PORT",
+     "the next relay, or the gateway" PLACE_HELP
+     "; repeat it for spares; auto chooses among the neighbours",
      OPTION_LIST, offsetof(struct relay_arguments, next), .required = true},
     {"failover", "SECONDS",
      "move to another --next after this long unanswered (default: 2, or more on a slow route)",
@@ -37,13 +40,22 @@ static const struct option_spec options[] = {
     {NULL},
 };
 
+static bool check_next(struct places next, struct error *error)
+{
+    for (size_t i = 0; i < next.count; i++)
+        if (is_auto(next.items[i]))
+            return next.count == 1 ||
+                   fail_input(error, "--next auto finds its own spares; give no other --next");
+    return links_check(next, ENDPOINT_REMOTE, error);
+}
+
 static bool check(const void *given, struct error *error)
 {
     const struct relay_arguments *settings = given;
     if (settings->unanswered && !settings->verify)
         return fail_input(error, "--unanswered drop needs --verify ledger");
     return links_check(places_of(&settings->listen), ENDPOINT_LOCAL, error) &&
-           links_check(places_of(&settings->next), ENDPOINT_REMOTE, error) &&
+           check_next(places_of(&settings->next), error) &&
            radio_options_check(&settings->relay.link.radio, error) &&
            monitor_check(&settings->relay.http, error) &&
            sender_check(&settings->relay.sender, error);

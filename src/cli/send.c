@@ -1,4 +1,5 @@
 #include "cli/daemon_options.h"
+#include "station/parent.h"
 
 struct send_arguments {
     const char *to;
@@ -9,8 +10,9 @@ struct send_arguments {
 static const struct send_arguments defaults = {.sender.timeout_ms = SENDER_USUAL_TIMEOUT};
 
 static const struct option_spec options[] = {
-    {"to", "HOST:PORT", "the first relay, or the gateway" PLACE_HELP, OPTION_TEXT,
-     offsetof(struct send_arguments, to), .required = true},
+    {"to", "HOST:PORT",
+     "the first relay, or the gateway" PLACE_HELP "; auto finds one on the local network",
+     OPTION_TEXT, offsetof(struct send_arguments, to), .required = true},
     {"detached", NULL, "send each reading bare, and its watermark apart; straight to a gateway",
      OPTION_FLAG, offsetof(struct send_arguments, sender.detached)},
     SENDER_OPTIONS(offsetof(struct send_arguments, sender)),
@@ -21,9 +23,34 @@ static const struct option_spec options[] = {
 static bool check(const void *given, struct error *error)
 {
     const struct send_arguments *settings = given;
-    return links_check((struct places){&settings->to, 1}, ENDPOINT_REMOTE, error) &&
+    bool finds_route = is_auto(settings->to);
+    if (finds_route && settings->sender.detached)
+        return fail_input(error, "--detached goes straight to a gateway; name it with --to");
+    return (finds_route ||
+            links_check((struct places){&settings->to, 1}, ENDPOINT_REMOTE, error)) &&
            radio_options_check(&settings->link.radio, error) &&
            sender_check(&settings->sender, error);
+}
+
+/* A service waits for a name server or a route, but a person wants to be told. */
+static bool find_next_hop(struct station *station, const struct send_arguments *settings,
+                          struct error *error)
+{
+    bool is_service = settings->sender.input.udp || settings->sender.input.mqtt.url;
+    if (is_auto(settings->to)) {
+        uint32_t timeout_ms = settings->sender.timeout_ms;
+        return parent_search(station, error) &&
+               (is_service ||
+                parent_await(station,
+                             timeout_ms == SENDER_USUAL_TIMEOUT ? PARENT_USUAL_TIMEOUT : timeout_ms,
+                             error));
+    }
+    struct zircon_address next;
+    if (!links_reach(station->links, settings->to, is_service ? LINK_NEEDED_LATER : LINK_NEEDED_NOW,
+                     &next, error))
+        return false;
+    station_set_next(station, &next);
+    return true;
 }
 
 static int run(const void *given, const struct text_list *operands)
@@ -38,14 +65,8 @@ static int run(const void *given, const struct text_list *operands)
         return report(&error);
 
     struct sender *sender = NULL;
-    /* A service must not lose readings for want of a name server, but a person wants to be told. */
-    bool is_service = settings.sender.input.udp || settings.sender.input.mqtt.url;
-    enum link_need need = is_service ? LINK_NEEDED_LATER : LINK_NEEDED_NOW;
-    struct zircon_address next;
-    if (links_reach(station.links, settings.to, need, &next, &error)) {
-        station_set_next(&station, &next);
+    if (find_next_hop(&station, &settings, &error))
         sender = sender_new(&station, &settings.sender, &error);
-    }
     int status = sender ? (int)sender_run(sender) : report(&error);
     return station_close(&station) || status != EXIT_DONE ? status : EXIT_NO;
 }

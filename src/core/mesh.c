@@ -110,7 +110,8 @@ static void call(struct zircon_mesh *mesh, uint32_t now)
     mesh->hello_odds = 0;
     mesh->calling = true;
     mesh->called_at = now;
-    mesh->call_wait = mesh->config.round_ms;
+    /* Offers may be waiting behind other frames, so after calls in vain it listens for longer. */
+    mesh->call_wait = mesh->config.round_ms << mesh->calls / 4;
     mesh->best_score = ZC_NO_ROUTE;
     if (mesh->calls < ZC_MAX_DOUBLINGS)
         mesh->calls++;
@@ -135,6 +136,7 @@ static bool beats_parent(const struct zircon_mesh *mesh, uint32_t score)
 
 static void take_best(struct zircon_mesh *mesh, uint32_t now)
 {
+    mesh->moves++;
     if (has_hope(mesh) && mesh->link_cost > UNTRIED_LINK)
         zc_penalty_set(&mesh->penalties, mesh->parent.id,
                        (uint8_t)zc_min(mesh->link_cost, ZC_FAILURE_PENALTY / 2));
@@ -143,7 +145,6 @@ static void take_best(struct zircon_mesh *mesh, uint32_t now)
     mesh->parent_address = mesh->best_address;
     mesh->link_cost = UNTRIED_LINK;
     mesh->misses = 0;
-    mesh->moves++;
     mesh->announced_cost = 0; /* the path has changed, whatever the cost */
     /* As if the last probe was long ago. */
     mesh->prober = (struct zircon_prober){.at_once = true, .sent_at = now - UINT32_C(0x40000000)};
@@ -240,7 +241,7 @@ static void hear_beacon(struct zircon_mesh *mesh, const struct zircon_advert *ad
     } else if (has_hope(mesh)) {
         plan_call_for_better(mesh, now);
     } else if (!mesh->answered) {
-        plan_call(mesh, CALL_SPACING, now);
+        plan_call(mesh, (uint32_t)CALL_SPACING << mesh->calls / 4, now);
     }
 }
 
@@ -320,19 +321,19 @@ static uint32_t tick_probes(struct zircon_mesh *mesh, uint32_t now)
     if (!has_hope(mesh) || !(prober->tries || zc_prober_is_due(prober, mesh->config.probe_every)))
         return UINT32_MAX;
 
-    /* An answer may take a round, and half a round more for each transmission on the way. */
-    uint32_t round_ms = mesh->config.round_ms;
-    uint32_t timeout = round_ms * (1U + mesh->parent.cost / (2U * ZC_TRANSMISSION));
-    uint32_t wait =
-        zc_remaining(now, prober->sent_at, prober->tries ? timeout : PROBE_SPACING * round_ms);
+    /* The first try waits a round, and half a round for each transmission. Later ones wait longer.
+     */
+    uint32_t patience = 1U + mesh->parent.cost / (2U * ZC_TRANSMISSION);
+    uint32_t rounds = prober->tries ? prober->tries * patience : PROBE_SPACING;
+    uint32_t wait = zc_remaining(now, prober->sent_at, rounds * mesh->config.round_ms);
     if (mesh->misses >= MISSES_TO_FAIL || (!wait && prober->tries == PROBE_TRIES)) {
         leave_parent(mesh, ZC_FAILURE_PENALTY, now);
         return UINT32_MAX;
     }
     if (wait)
         return wait;
-    zc_prober_send(prober, mesh->node, draw(mesh), now);
-    return timeout;
+    zc_prober_send(prober, mesh->node, (uint8_t)mesh->moves, draw(mesh), now);
+    return mesh->config.round_ms;
 }
 
 static uint32_t tick_beacons(struct zircon_mesh *mesh, uint32_t now)

@@ -53,8 +53,8 @@ bool zc_prober_is_due(const struct zircon_prober *prober, uint16_t probe_every)
            (prober->packets >= ENOUGH_SAMPLES && prober->weight >= OWN_WEIGHT * readings);
 }
 
-void zc_prober_send(struct zircon_prober *prober, struct zircon_source *node, uint32_t random,
-                    uint32_t now)
+void zc_prober_send(struct zircon_prober *prober, struct zircon_source *node, uint8_t moves,
+                    uint32_t random, uint32_t now)
 {
     if (prober->tries++ == 0)
         prober->ticket = random;
@@ -63,6 +63,7 @@ void zc_prober_send(struct zircon_prober *prober, struct zircon_source *node, ui
     uint8_t datagram[ZC_MESSAGE_OVERHEAD + ZC_MAX_PROBE_SIZE];
     uint8_t *body = datagram + ZC_BODY_AT;
     zc_put32(body + ZC_PROBE_TICKET_AT, prober->ticket);
+    body[ZC_PROBE_MOVES_AT] = moves;
     memcpy(body + ZC_PROBE_SAMPLES_AT, prober->samples, sizeof prober->samples);
     size_t count = prober->packets < ZC_MAX_SAMPLES ? prober->packets : ZC_MAX_SAMPLES;
     /* A failure is repeated like a loss. */

@@ -30,8 +30,8 @@ void zc_prober_note(struct zircon_prober *prober, const struct zircon_source *no
 bool zc_prober_is_due(const struct zircon_prober *prober, uint16_t probe_every);
 
 /* Sends a probe. `random` becomes its ticket, unless it repeats one that is unanswered. */
-void zc_prober_send(struct zircon_prober *prober, struct zircon_source *node, uint32_t random,
-                    uint32_t now);
+void zc_prober_send(struct zircon_prober *prober, struct zircon_source *node, uint8_t moves,
+                    uint32_t random, uint32_t now);
 
 enum zc_probe_outcome zc_prober_receive(struct zircon_prober *prober,
                                         const struct zircon_source *node, const uint8_t *datagram,

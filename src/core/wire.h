@@ -241,7 +241,8 @@ enum {
 /* ZC_PROBE: "Did these packets reach you?" */
 enum {
     ZC_PROBE_TICKET_AT = 0,
-    ZC_PROBE_SAMPLES_AT = 4,
+    ZC_PROBE_MOVES_AT = 4, /* how often the node has taken a parent, modulo 256 */
+    ZC_PROBE_SAMPLES_AT = 5,
     ZC_SAMPLE_SIZE = 4,
     ZC_MAX_SAMPLES = 4,
 };

@@ -6,6 +6,7 @@
 
 #include "base/clock.h"
 #include "base/file.h"
+#include "core/beacon.h"
 #include "daemon/printer.h"
 #include "daemon/storage.h"
 #include "directory/halt.h"
@@ -248,6 +249,24 @@ static bool start_engine(struct daemon *daemon, const struct network *network,
     return gateway_load(daemon->engine, daemon->reader, error);
 }
 
+static void broadcast(void *context, const uint8_t *datagram, size_t size)
+{
+    links_broadcast(((struct daemon *)context)->links, datagram, size);
+}
+
+static bool become_root(struct daemon *daemon, const struct network *network,
+                        struct gateway_options *engine, struct error *error)
+{
+    if (network->paper)
+        return fail_input(error, "the paper profile has no mesh; leave out --mesh");
+    struct zircon_address first;
+    if (!links_join_broadcasts(daemon->links, &first, error))
+        return false;
+    engine->broadcast = broadcast;
+    engine->round_ms = zc_round_ms(links_describe(daemon->links, &first));
+    return true;
+}
+
 static bool start_readers(struct daemon *daemon, const struct network *network,
                           const struct gateway_settings *settings, struct error *error)
 {
@@ -277,8 +296,10 @@ static bool start(struct daemon *daemon, const struct network *network,
     daemon->links = links_new(daemon->loop, &(struct link_options){settings->link, receive, daemon,
                                                                    network->radio, airtime_path});
     free(airtime_path);
+    struct gateway_options engine = settings->engine;
     if (!links_listen(daemon->links, settings->listen, error) ||
-        !start_engine(daemon, network, settings->engine, error) ||
+        (settings->mesh && !become_root(daemon, network, &engine, error)) ||
+        !start_engine(daemon, network, engine, error) ||
         !start_readers(daemon, network, settings, error))
         return false;
     daemon->storage = storage_start(network, daemon->loop, error);

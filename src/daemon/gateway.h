@@ -10,6 +10,7 @@ struct gateway_settings {
     struct link_settings link;
     struct mqtt_settings mqtt;
     struct http_settings http;
+    bool mesh; /* be its root */
     bool json, quiet;
 };
 

@@ -1,6 +1,7 @@
 #include "daemon/relay.h"
 
 #include "http/monitor.h"
+#include "station/parent.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -28,6 +29,7 @@ struct relay {
     uint64_t quiet_moves; /* those since the gateway was last heard */
     int64_t moved_ms;
     bool worried;
+    struct parent_news parent; /* in place of those, with --next auto */
     uint64_t ledger_unanswered;
     int64_t quiet_until; /* about the ledger */
 };
@@ -92,6 +94,13 @@ static int64_t watch_next_hop(struct relay *relay)
     return due;
 }
 
+static int64_t watch_parent(struct relay *relay)
+{
+    int64_t due = parent_tell(&relay->parent, &relay->station);
+    relay->moves = relay->parent.moves ? relay->parent.moves - 1 : 0;
+    return due;
+}
+
 static void watch_ledger(struct relay *relay)
 {
     const struct station *station = &relay->station;
@@ -141,9 +150,11 @@ static void serve(struct relay *relay)
 {
     int64_t deadline = 0;
     do {
-        deadline = watch_next_hop(relay);
+        bool in_mesh = relay->station.mesh;
+        deadline = in_mesh ? watch_parent(relay) : watch_next_hop(relay);
         watch_ledger(relay);
-        if (relay->sender)
+        /* Until a mesh has given it a first parent, its own readings would go nowhere. */
+        if (relay->sender && (!in_mesh || relay->parent.moves))
             send_own_readings(relay, &deadline);
         if (relay->monitor)
             tell_monitor(relay);
@@ -153,17 +164,25 @@ static void serve(struct relay *relay)
     hand_over_records(&relay->station);
 }
 
+static bool reach_next_hops(struct relay *relay, struct error *error)
+{
+    const struct places *next = &relay->settings->next;
+    struct station *station = &relay->station;
+    if (is_auto(next->items[0]))
+        return parent_search(station, error);
+    for (size_t i = 0; i < next->count; i++)
+        if (!links_reach(station->links, next->items[i], LINK_NEEDED_LATER, &relay->hops[i], error))
+            return false;
+    station_set_next(station, &relay->hops[0]);
+    return true;
+}
+
 static bool start(struct relay *relay, struct error *error)
 {
     const struct relay_settings *settings = relay->settings;
     struct station *station = &relay->station;
-    if (!links_listen(station->links, settings->listen, error))
+    if (!links_listen(station->links, settings->listen, error) || !reach_next_hops(relay, error))
         return false;
-    for (size_t i = 0; i < settings->next.count; i++)
-        if (!links_reach(station->links, settings->next.items[i], LINK_NEEDED_LATER,
-                         &relay->hops[i], error))
-            return false;
-    station_set_next(station, &relay->hops[0]);
 
     if (settings->http.listen) {
         relay->monitor = monitor_relay(&settings->http, error);

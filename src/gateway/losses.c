@@ -79,12 +79,20 @@ static struct loss_evidence evidence_of(const struct losses *losses, const struc
     };
 }
 
+static struct stretch widen_if_moved(const struct losses *losses, struct stretch stretch,
+                                     struct time_span span)
+{
+    if (root_has_moved(losses->root, stretch.after, span.from))
+        stretch.before = GATEWAY_ID;
+    return stretch;
+}
+
 static struct stretch place(const struct losses *losses, const struct member *origin,
                             uint32_t first, uint32_t last, const struct trail *trail,
                             struct time_span span)
 {
     struct loss_evidence evidence = evidence_of(losses, origin, first, last, trail, span);
-    return blame_loss(&evidence);
+    return widen_if_moved(losses, blame_loss(&evidence), span);
 }
 
 int64_t losses_earliest_time(const struct losses *losses, const struct member *origin)
@@ -140,6 +148,8 @@ static void report_recorded(struct losses *losses, struct lost_run *run, const s
     struct stretch stretch;
     if (!sequence_is_new(sequence, seq) || !blame_recorded_loss(&evidence, &stretch))
         return;
+    if (stretch.after != origin->id) /* otherwise `before` is the relay that made the record */
+        stretch = widen_if_moved(losses, stretch, span);
     uint32_t witness = witness_of(origin, stretch);
     if (sequence_has_had_alert(sequence, seq) &&
         (!is_hearsay(losses, origin, seq) || is_stranger(losses, origin, witness)))

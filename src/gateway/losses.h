@@ -15,6 +15,7 @@
 #include "gateway/activity.h"
 #include "gateway/blame.h"
 #include "gateway/coverage.h"
+#include "gateway/root.h"
 
 struct losses {
     const struct gateway_context *context;
@@ -27,6 +28,7 @@ struct losses {
     struct alerts *alerts;
     struct activity *activity;
     const struct ways *ways;
+    const struct root *root;
 };
 
 /* The times between which some readings were under way. */

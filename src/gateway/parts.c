@@ -32,7 +32,7 @@ static void start_messages(struct gateway_parts *p)
                                 &p->contacts, &p->deferred, &p->alerts};
     p->assembly = (struct assembly){&p->context, &p->members};
     assembly_start(&p->assembly);
-    p->root = (struct root){&p->context, &p->keyring, &p->downlink};
+    p->root = (struct root){&p->context, &p->members, &p->keyring, &p->downlink};
     root_start(&p->root);
     p->coverage = (struct coverage){&p->context,  &p->members, &p->keyring,
                                     &p->contacts, &p->replies, &p->ways};
@@ -49,8 +49,9 @@ static void start_verdicts(struct gateway_parts *p)
     p->activity = (struct activity){&p->context,  &p->members,   &p->journal,
                                     &p->contacts, &p->sequences, &p->alerts};
     activity_start(&p->activity);
-    p->losses = (struct losses){&p->context, &p->members,  &p->journal, &p->sequences, &p->routes,
-                                &p->trails,  &p->coverage, &p->alerts,  &p->activity,  &p->ways};
+    p->losses = (struct losses){&p->context,  &p->members, &p->journal,  &p->sequences,
+                                &p->routes,   &p->trails,  &p->coverage, &p->alerts,
+                                &p->activity, &p->ways,    &p->root};
     p->gaps = (struct gaps){
         &p->context,      &p->members,
         &p->sequences,    &p->routes,

@@ -11,11 +11,20 @@
  */
 #define ARRIVALS LARGE_TABLE(UINT32_C(1) << 21)
 
+/* What a node's latest probe said. */
+struct node_moves {
+    bool known;
+    uint8_t count;
+    uint32_t boot;
+    int64_t changed_at;
+};
+
 void root_start(struct root *root)
 {
     const struct gateway_options *options = &root->context->options;
     if (!options->broadcast)
         return;
+    root->slot = members_reserve(root->members, sizeof(struct node_moves));
     root->arrivals = allocate(ARRIVALS, sizeof *root->arrivals);
     root->round_ms = options->round_ms ? options->round_ms : ZC_DEFAULT_ROUND_MS;
     /* The timing of beacons shows on the air, so it must say nothing of the gateway's own seed. */
@@ -104,6 +113,21 @@ void root_note_arrival(struct root *root, const struct zc_mark *mark, const uint
     *place_of(root, sample) = sample;
 }
 
+static void note_moves(struct root *root, const struct message *probe)
+{
+    struct node_moves *moves = member_state(probe->sender, root->slot);
+    uint8_t count = probe->body[ZC_PROBE_MOVES_AT];
+    if (!moves->known || moves->count != count || moves->boot != probe->boot)
+        *moves = (struct node_moves){true, count, probe->boot, root->context->now};
+}
+
+bool root_has_moved(const struct root *root, uint32_t id, int64_t since)
+{
+    const struct member *member = root->arrivals ? members_find(root->members, id) : NULL;
+    const struct node_moves *moves = member ? member_state(member, root->slot) : NULL;
+    return moves && moves->known && moves->changed_at >= since;
+}
+
 bool root_take_probe(struct root *root, const struct message *message)
 {
     if (!root->arrivals || message->type != ZC_PROBE)
@@ -112,6 +136,10 @@ bool root_take_probe(struct root *root, const struct message *message)
         count_drop(root->context, DROP_MALFORMED);
         return true;
     }
+    if (!message->is_new || message->sender->revoked)
+        return true;
+    note_moves(root, message);
+
     uint8_t datagram[ZC_MESSAGE_OVERHEAD + ZC_RESULT_SIZE] = {0};
     uint8_t *body = datagram + ZC_BODY_AT;
     zc_put32(body + ZC_RESULT_TICKET_AT, zc_get32(message->body + ZC_PROBE_TICKET_AT));
@@ -122,8 +150,7 @@ bool root_take_probe(struct root *root, const struct message *message)
         if (*place_of(root, sample) == sample)
             body[ZC_RESULT_ARRIVED_AT]++;
     }
-    if (!message->sender->revoked)
-        downlink_send(root->downlink, message->sender, message->datagram->from, ZC_PROBE_RESULT,
-                      datagram, ZC_RESULT_SIZE);
+    downlink_send(root->downlink, message->sender, message->datagram->from, ZC_PROBE_RESULT,
+                  datagram, ZC_RESULT_SIZE);
     return true;
 }

@@ -15,10 +15,12 @@
 
 struct root {
     struct gateway_context *context;
+    struct members *members;
     const struct keyring *keyring;
     struct downlink *downlink;
 
     uint32_t *arrivals; /* the latest sample that fell on each place; NULL if there is no mesh */
+    struct member_slot slot;
     struct zircon_announcer announcer;
     uint32_t round_ms, epoch, beacons;
     uint64_t random;
@@ -35,6 +37,12 @@ void root_note_arrival(struct root *root, const struct zc_mark *mark, const uint
 
 /* False if the message is no probe, or there is no mesh. */
 bool root_take_probe(struct root *root, const struct message *message);
+
+/*
+ * Whether a node has taken another parent since that time. If so, what it sent may have gone over a
+ * link that no verified route shows.
+ */
+bool root_has_moved(const struct root *root, uint32_t id, int64_t since);
 
 /* Returns when to call again. */
 int64_t root_tick(struct root *root);

@@ -3,7 +3,10 @@
 #include "base/clock.h"
 #include "core/identity.h"
 #include "core/message.h"
+#include "core/report.h"
 #include "directory/network.h"
+
+#include <stdlib.h>
 
 #include <stdlib.h>
 
@@ -31,7 +34,10 @@ static void send_datagram(void *context, const struct zircon_address *to, const 
     struct station *station = context;
     if (!to)
         diagnosis_note_sent(&station->diagnosis, datagram, size);
-    links_send(station->links, to ? to : &station->next, datagram, size);
+    if (!to && station->mesh)
+        (void)zircon_mesh_send(station->mesh, datagram, size);
+    else
+        links_send(station->links, to ? to : &station->next, datagram, size);
 }
 
 static void answered(void *context, uint32_t seq, uint32_t count, enum zircon_outcome outcome)
@@ -50,6 +56,8 @@ static void receive(void *context, uint8_t *datagram, size_t size,
     station->nudges += is_nudge;
     if (is_nudge && links_same_peer(station->links, from, &station->next))
         diagnosis_note_nudge(&station->diagnosis);
+    if (station->mesh && zircon_mesh_receive(station->mesh, datagram, size, from, (uint32_t)now))
+        return;
     enum zircon_status status = node_receive(station->node, datagram, size, from, (uint32_t)now);
     if (station->outcomes[status]++ == 0 && status == ZIRCON_STORAGE_FAILED)
         say("%s", station->keyfile.error.text);
@@ -137,6 +145,7 @@ static void look_around(struct station *station)
 
 static void release(struct station *station)
 {
+    free(station->mesh);
     links_free(station->links);
     loop_free(station->loop);
     keyfile_close(&station->keyfile);
@@ -188,6 +197,8 @@ bool station_close(struct station *station)
 bool station_wait(struct station *station, int64_t deadline)
 {
     uint32_t ms = node_tick(station->node, (uint32_t)station->now);
+    if (station->mesh)
+        ms = zc_min(ms, zircon_mesh_tick(station->mesh, (uint32_t)station->now));
     links_flush(station->links);
     if (ms != UINT32_MAX && station->now + ms < deadline)
         deadline = station->now + ms;

@@ -6,6 +6,7 @@
 #include "link/rejections.h"
 #include "node/node.h"
 #include "station/diagnosis.h"
+#include "zircon/mesh.h"
 
 struct station {
     struct loop *loop;
@@ -13,6 +14,7 @@ struct station {
     struct keyfile keyfile;
     struct node *node;
     struct zircon_address next; /* towards the gateway; see station_set_next() */
+    struct zircon_mesh *mesh;   /* or this chooses it; see station/parent.h */
 
     /* Optional: as in struct zircon_port. */
     void (*answered)(void *context, uint32_t seq, uint32_t count, enum zircon_outcome outcome);

@@ -337,6 +337,34 @@ static void a_much_better_neighbour_is_taken(void **state)
     assert_route(rig, S1, 1, (int[]){R1});
 }
 
+static void the_old_parent_is_not_blamed_for_what_a_new_one_swallows(void **state)
+{
+    struct rig *rig = *state;
+    set_link(R1, R2, false);
+    switch_on(rig, R1);
+    rig_run(rig, FORMING_MS);
+    assert_int_equal(send_readings(rig, S1, 30), 0);
+
+    /* R2 claims to be as good as the gateway. */
+    set_link(R1, R2, true);
+    air.conduct[R2] = SWALLOWS_ALL;
+    mesh_of(rig, R2)->link_cost = 0;
+    uint32_t moves = mesh_of(rig, R1)->moves;
+    for (int i = 0; i < 4000 && mesh_of(rig, R1)->moves < moves + 2; i++) {
+        (void)rig_send(rig, S1, "21.5", 0);
+        rig_run(rig, 1000);
+    }
+    assert_int_equal(mesh_of(rig, R1)->moves, moves + 2);
+    (void)send_readings(rig, S1, 10);
+    assert_long_way(rig);
+
+    assert_int_not_equal(rig_alerts(rig, ALERT_LOST), 0);
+    struct entry entry;
+    for (size_t at = 0; entry_list_next(&rig->log, &at, &entry);)
+        if (entry.type == ENTRY_ALERT && entry.kind == ALERT_LOST)
+            assert_int_equal(entry.before.id, GATEWAY_ID);
+}
+
 static void a_relay_does_not_take_its_own_child(void **state)
 {
     struct rig *rig = *state;
@@ -354,6 +382,29 @@ static void a_relay_does_not_take_its_own_child(void **state)
     assert_int_equal(parent_of(rig, SPARE), -1);
 }
 
+static void nor_a_grandchild_that_has_not_heard_of_the_failure(void **state)
+{
+    struct rig *rig = *state;
+    set_link(R3, GATEWAY, false);
+    switch_on(rig, SPARE);
+    switch_on(rig, R3);
+    rig_run(rig, FORMING_MS);
+    assert_int_equal(send_readings(rig, S1, 200), 0);
+    assert_int_equal(parent_of(rig, R3), SPARE);
+    set_link(R1, R3, true);
+    air.hears[SPARE][R3] = false;
+
+    uint32_t moves = mesh_of(rig, R1)->moves;
+    air.link_acks = true;
+    air.conduct[R2] = DEAD;
+    (void)rig_send(rig, S1, "21.5", 0);
+    while (!mesh_of(rig, R1)->calling)
+        rig_run(rig, 1);
+    while (mesh_of(rig, R1)->calling)
+        rig_run(rig, 1);
+    assert_int_equal(mesh_of(rig, R1)->moves, moves);
+}
+
 static void play_recording(struct rig *rig, size_t size)
 {
     for (size_t at = 0; at < size; at += sizeof(struct parcel)) {
@@ -367,6 +418,8 @@ static void play_recording(struct rig *rig, size_t size)
             parcel.from = sender;
             (void)rig_hand(rig, parcel);
         }
+        for (int id = R1; id < STATIONS; id++)
+            assert_int_not_equal(parent_of(rig, id), -1);
         rig_run(rig, 100);
     }
 }
@@ -375,15 +428,13 @@ static void replayed_beacons_change_no_route(void **state)
 {
     /* The recording has the gateway's offers, and R2 saying that it has no route. */
     struct rig *rig = *state;
+    air.asleep[S2] = true; /* it has heard none of that */
     switch_on(rig, R2);
     rig_run(rig, FORMING_MS);
     size_t size = air.recording.size;
     uint32_t moves = count_moves(rig);
-    for (int round = 0; round < 20; round++) {
+    for (int round = 0; round < 20; round++)
         play_recording(rig, size);
-        for (int id = S1; id < STATIONS; id++)
-            assert_int_not_equal(parent_of(rig, id), -1);
-    }
     assert_int_equal(count_moves(rig), moves);
 
     /* Nor do they mislead a node that is looking for a parent. */
@@ -528,7 +579,9 @@ int main(void)
         MESH_TEST(key_changes_and_a_restart_of_the_gateway_move_nobody),
         MESH_TEST(the_tree_grows_again_after_the_gateway_was_away),
         MESH_TEST(a_much_better_neighbour_is_taken),
+        MESH_TEST(the_old_parent_is_not_blamed_for_what_a_new_one_swallows),
         MESH_TEST(a_relay_does_not_take_its_own_child),
+        MESH_TEST(nor_a_grandchild_that_has_not_heard_of_the_failure),
         MESH_TEST(replayed_beacons_change_no_route),
         MESH_TEST(a_changed_offer_is_not_taken),
         MESH_TEST(a_parent_cannot_answer_a_probe_itself),
