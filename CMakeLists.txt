@@ -90,6 +90,7 @@ if(ZIRCON_TESTS)
     add_test(NAME ${name} COMMAND ${name} WORKING_DIRECTORY ${PROJECT_SOURCE_DIR})
   endforeach()
   add_subdirectory(tests/firmware)
+  add_subdirectory(tests/search)
 endif()
 
 if(ZIRCON_MEASURE)

@@ -9,7 +9,7 @@ export PACKAGES
 
 MAKEFLAGS += --no-print-directory
 .NOTPARALLEL:
-.PHONY: all demo test test-unit test-e2e test-threads test-release lint fuzz firmware evaluate \
+.PHONY: all demo test test-unit test-e2e test-threads test-release lint fuzz search firmware evaluate \
 	bench figures install deb clean help
 
 need = scripts/packages
@@ -61,11 +61,17 @@ lint: ## formatters, linters and type checkers; ARGS names files
 	@$(call configure,build/clang,$(clang))
 	@BUILD=build/clang scripts/lint $(ARGS)
 
-fuzz: ## each fuzzer briefly, from a fixed seed; ARGS='--seconds 600' for longer
+fuzz: ## each fuzzer and the search briefly, from a fixed seed; ARGS='--seconds 600' for longer
 	@$(need) fuzz
 	@$(call configure,build/clang,$(clang))
-	@$(call build,build/clang,fuzzers)
+	@$(call build,build/clang,fuzzers search)
 	@scripts/fuzz build/clang $(ARGS)
+
+search: ## the search for broken guarantees, optimised; ARGS='--count 1000000' for longer
+	@$(need) test
+	@$(call configure,build/optimised,-DZIRCON_TESTS=ON)
+	@$(call build,build/optimised,search)
+	@build/optimised/tests/search/search $(ARGS)
 
 firmware: ## the images in build/firmware, and what they cost
 	@$(need) firmware

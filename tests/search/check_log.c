@@ -1,0 +1,246 @@
+/* The checks of each reading and alert, as it is logged. */
+#include "checks.h"
+
+#include <stdlib.h>
+
+enum {
+    HOP_TIME_ERROR_MS = 2000
+};
+
+static const char *name_of(const struct entry_node *node)
+{
+    return node->name_size ? node_name(node->id) : "nobody";
+}
+
+static void false_alert(struct breach *breach, const char *rule, const struct entry *alert)
+{
+    broken(breach, rule, "%s: %u of %s from number %u, after %s and before %s",
+           alert_kind_name(alert->kind), alert->count, name_of(&alert->origin), alert->seq,
+           name_of(&alert->after), name_of(&alert->before));
+}
+
+static bool is_faulty(const struct truth *truth, const struct entry_node *node)
+{
+    return node->name_size && !truth_is_honest(truth, node->id);
+}
+
+/* ---- Readings: G1, G2 and G4 ---- */
+
+static void check_hop(struct breach *breach, const struct truth *truth, const struct entry *entry,
+                      const struct true_reading *reading, unsigned i)
+{
+    const struct entry_hop *hop = &entry->path[i];
+    int64_t claimed = entry->received_ms - truth->network->clock_offset - hop->age_ms;
+    bool stamped = reading->passage_count == MAX_PASSAGES;
+    bool timely = stamped || hop->age_ms == HOP_TIME_UNKNOWN;
+    for (unsigned j = 0; j < reading->passage_count; j++) {
+        const struct true_passage *passage = &reading->passages[j];
+        if (passage->relay == hop->relay.id && passage->hop == i + 1) {
+            stamped = true;
+            timely |= llabs(passage->at - claimed) <= HOP_TIME_ERROR_MS;
+        }
+    }
+    if (!stamped)
+        broken(breach, "G2: a path names a relay that never had the reading",
+               "%s, in number %u of %s", name_of(&hop->relay), entry->seq, name_of(&entry->origin));
+    /* The truth has no way to tell which offset an entry was made under. */
+    if (!timely && !truth->clock_stepped)
+        broken(breach, "G2: an honest relay's hop time is false", "%s, in number %u of %s",
+               name_of(&hop->relay), entry->seq, name_of(&entry->origin));
+}
+
+static void check_reading(struct breach *breach, struct truth *truth, const struct entry *entry)
+{
+    struct true_number *number = truth_number(truth, entry->origin.id, entry->seq);
+    if (number->delivered_generation == entry->generation)
+        broken(breach, "G4: a reading is delivered twice", "number %u of %s", entry->seq,
+               name_of(&entry->origin));
+    number->delivered_generation = entry->generation;
+    /* "Truth" */
+    if (is_faulty(truth, &entry->origin))
+        return;
+
+    struct true_reading *reading =
+        truth_reading(truth, entry->origin.id, entry->generation, entry->seq);
+    if (!reading || entry->time != reading->stamp.time || entry->data_size != READING_SIZE ||
+        memcmp(entry->data, reading->bytes, READING_SIZE) != 0) {
+        broken(breach, "G1: a reading is not what its source sent", "number %u of %s", entry->seq,
+               name_of(&entry->origin));
+        return;
+    }
+    reading->delivered = true;
+    truth->delivered |= only(reading->origin);
+    for (unsigned i = 0; i < entry->hops; i++)
+        if (!is_faulty(truth, &entry->path[i].relay))
+            check_hop(breach, truth, entry, reading, i);
+}
+
+/* ---- Stretches: G5 ---- */
+
+/* Whether the stretch has the link from `a` to `b` in it, or the node if they are the same. */
+static bool has_link(const struct truth *truth, const struct entry *alert, uint32_t a, uint32_t b)
+{
+    uint32_t after = alert->after.id;
+    uint32_t before = alert->before.id;
+    if (a == b && (a == after || a == before))
+        return true;
+    /* A bystander has no route, so any node may lie after it. */
+    return (after >= NODES || truth->reaches[after] & only(a)) && truth->reaches[b] & only(before);
+}
+
+static bool has_any(const struct truth *truth, const struct entry *alert, node_set nodes)
+{
+    for (uint32_t id = 0; id < NODES; id++)
+        if (nodes & only(id) && has_link(truth, alert, id, id))
+            return true;
+    return false;
+}
+
+static bool has_the_fault(const struct truth *truth, const struct entry *alert)
+{
+    uint8_t faulty = truth->faulty;
+    if (!faulty)
+        return false;
+    if (truth->captured)
+        return has_link(truth, alert, faulty, faulty);
+    for (uint32_t next = 0; next < NODES; next++)
+        if (next != faulty && truth->reaches[faulty] & only(next) &&
+            has_link(truth, alert, faulty, next))
+            return true;
+    return false;
+}
+
+static bool explains(const struct truth *truth, const struct entry *alert,
+                     const struct true_number *number)
+{
+    /* "A forger beside the route" */
+    if (has_any(truth, alert, truth->rerouted ? number->handed : number->entered))
+        return true;
+    for (uint32_t id = 0; alert->kind != ALERT_LOST && alert->before.id == GATEWAY && id < NODES;
+         id++)
+        if (number->entered & only(id) && !(truth->reaches[id] & only(alert->after.id)))
+            return true;
+    for (uint32_t a = 0; alert->kind == ALERT_LOST && a < NODES; a++)
+        for (uint32_t b = 0; number->died[a] && b < NODES; b++)
+            /* "A route that changes": the stretch goes on from that node along the known route. */
+            if (number->died[a] & only(b) &&
+                has_link(truth, alert, a, truth->rerouted & only(a) ? a : b))
+                return true;
+    return false;
+}
+
+static bool stretch_is_true(struct truth *truth, const struct entry *alert)
+{
+    if (has_the_fault(truth, alert) || is_faulty(truth, &alert->origin))
+        return true;
+    /* "Completeness of a path": the gateway takes a way that the adversary made for the route. */
+    if (alert->origin.id < NODES && has_any(truth, alert, truth->diverted[alert->origin.id]))
+        return true;
+    /* What a node made under its former key is not its own any more. */
+    if (has_any(truth, alert, truth->replaced))
+        return true;
+    /* "Records missing": the whole way is no guess. */
+    bool whole_way = alert->after.id == alert->origin.id && alert->before.id == GATEWAY;
+    if (alert->kind == ALERT_UNPROVEN && (whole_way || has_any(truth, alert, truth->forgetful)))
+        return true;
+
+    if (!(alert->flags & ENTRY_HAS_SEQ)) {
+        for (unsigned i = 0; i < truth->number_count; i++)
+            if ((truth->numbers[i].origin == alert->origin.id || !alert->origin.name_size) &&
+                explains(truth, alert, &truth->numbers[i]))
+                return true;
+        return false;
+    }
+    for (uint32_t i = 0; i < entry_span(alert) && !truth->network->storm; i++)
+        if (!explains(truth, alert, truth_number(truth, alert->origin.id, alert->seq + i)))
+            return false;
+    return true;
+}
+
+static void note_alerted(struct truth *truth, const struct entry *alert)
+{
+    if (alert->kind == ALERT_LOST && !entry_span(alert) && alert->origin.id < NODES)
+        truth->summed_losses[alert->origin.id] += alert->count;
+    /* "Invented records": only a node on the route can use up a number's alert beforehand. */
+    bool hearsay = alert->kind == ALERT_LOST && is_faulty(truth, &alert->after) &&
+                   alert->origin.id < NODES &&
+                   !((truth->reaches[alert->origin.id] | truth->diverted[alert->origin.id]) &
+                     only(truth->faulty));
+    for (uint32_t i = 0; !hearsay && i < entry_span(alert) && i < MAX_READINGS; i++)
+        truth_number(truth, alert->origin.id, alert->seq + i)->alerted = true;
+    for (unsigned i = 0; i < truth->reading_count; i++) {
+        struct true_reading *reading = &truth->readings[i];
+        reading->alerted |= reading->origin == alert->origin.id &&
+                            reading->stamp.seq - alert->seq < entry_span(alert);
+    }
+}
+
+static void check_blame(struct breach *breach, struct truth *truth, const struct entry *alert)
+{
+    note_alerted(truth, alert);
+    if (alert->after.name_size && alert->before.name_size) {
+        if (!stretch_is_true(truth, alert))
+            false_alert(breach, "G5: a stretch misses the fault", alert);
+    } else if (alert->kind == ALERT_LOST && !is_faulty(truth, &alert->after)) {
+        false_alert(breach, "G6: a loss has no origin or no place", alert);
+    }
+}
+
+static void check_rejection(struct breach *breach, struct truth *truth, const struct entry *alert)
+{
+    if (is_faulty(truth, &alert->before) || is_faulty(truth, &alert->origin))
+        return;
+    if (!(truth->refused & only(alert->before.id)))
+        false_alert(breach, "G5: a node is said to have refused what it never got", alert);
+    if (!alert->origin.name_size || truth->refused_origins & only(alert->origin.id))
+        return;
+    /* With the network key, the adversary chooses the origin of a packet that is refused. */
+    if (truth_number(truth, alert->origin.id, alert->seq)->handed && truth->captured)
+        return;
+    /* "A damaged packet's claim": it can be made that of another source with a route past here. */
+    if (alert->origin.id >= NODES || !(truth->delivered & only(alert->origin.id)) ||
+        !(truth->reaches[alert->origin.id] & only(alert->before.id) ||
+          truth->diverted[alert->origin.id]))
+        false_alert(breach, "G6: bytes that failed their check name an innocent node", alert);
+}
+
+static void check_alert(struct breach *breach, struct truth *truth, const struct entry *alert)
+{
+    switch (alert->kind) {
+    case ALERT_LOST:
+    case ALERT_FORGED:
+    case ALERT_UNPROVEN:
+        check_blame(breach, truth, alert);
+        break;
+    case ALERT_REJECTED:
+        check_rejection(breach, truth, alert);
+        break;
+    case ALERT_REVOKED:
+        note_alerted(truth, alert);
+        if (!(truth->replaced & (only(alert->origin.id) | only(alert->before.id))))
+            false_alert(breach, "G6: a node in good standing is called revoked", alert);
+        break;
+    case ALERT_OVERFLOW:
+        /* "Floods": a relay's share also fills with what it carries for others. */
+        if (alert->origin.id < NODES && truth->carried[alert->origin.id] >= FLOOD)
+            break;
+        /* fall through */
+    case ALERT_CLONED:
+    case ALERT_UNAUTHORIZED:
+    case ALERT_STALE:
+        if (alert->origin.name_size && !is_faulty(truth, &alert->origin) &&
+            !is_faulty(truth, &alert->before))
+            false_alert(breach, "G6: an innocent node is accused", alert);
+        break;
+    default:
+        break;
+    }
+}
+
+void check_entry(struct breach *breach, struct truth *truth, const struct entry *entry)
+{
+    if (entry->type == ENTRY_READING)
+        check_reading(breach, truth, entry);
+    if (entry->type == ENTRY_ALERT)
+        check_alert(breach, truth, entry);
+}
