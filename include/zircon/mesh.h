@@ -27,8 +27,8 @@ struct zircon_mesh_config {
 
 /*
  * Starts to look for a parent for an open source, or for &relay->source. ZIRCON_INVALID for a
- * one-way source, which cannot hear an offer. `now` is as for zircon_relay_open(). There is nothing
- * to close.
+ * one-way source, which cannot hear an offer. `now` is as for zircon_relay_open(). It may write the
+ * state once. There is nothing to close.
  */
 enum zircon_status zircon_mesh_open(struct zircon_mesh *mesh, struct zircon_source *node,
                                     const struct zircon_mesh_config *config, uint32_t now);

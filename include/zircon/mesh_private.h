@@ -44,7 +44,6 @@ struct zircon_mesh {
     bool wants_call;     /* ... or will be, once call_wait has passed */
     uint8_t calls;       /* since a route last proved good; each doubles the wait for the next */
     uint8_t misses;      /* frames in a row that the parent did not acknowledge */
-    uint8_t epoch;       /* the low bits of the node's, when the mesh last looked */
     uint8_t other_label; /* of the latest beacon under another key */
     uint8_t hello_odds;  /* against asking the next neighbour that has another key for it */
     struct zircon_prober prober;
@@ -53,6 +52,7 @@ struct zircon_mesh {
     struct zircon_advert parent;
     uint32_t link_cost, announced_cost, best_score;
     uint32_t counter, moves;
+    uint32_t epoch; /* the node's, when the mesh last looked */
     uint32_t challenge, called_at, call_wait;
     const struct zircon_address *detour; /* for a hello that cannot go through the parent */
     struct zircon_announcer announcer;

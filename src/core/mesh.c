@@ -11,6 +11,7 @@
 #include "core/penalties.h"
 #include "core/probe.h"
 #include "core/report.h"
+#include "core/state.h"
 
 enum {
     DEFAULT_PROBE_EVERY = 24,
@@ -355,8 +356,9 @@ uint32_t zircon_mesh_tick(struct zircon_mesh *mesh, uint32_t now)
     const struct zircon_source *node = mesh->node;
     if (node->standing.revoked)
         return UINT32_MAX;
-    if (mesh->epoch != (uint8_t)node->standing.epoch) {
-        mesh->epoch = (uint8_t)node->standing.epoch;
+    /* The first tick comes here too. */
+    if (mesh->epoch != node->standing.epoch) {
+        mesh->epoch = node->standing.epoch;
         announce_soon(mesh, now);
         if (!has_hope(mesh))
             plan_call(mesh, 0, now);
@@ -412,9 +414,8 @@ enum zircon_status zircon_mesh_open(struct zircon_mesh *mesh, struct zircon_sour
         mesh->config.round_ms = ZC_DEFAULT_ROUND_MS;
     if (!config->probe_every)
         mesh->config.probe_every = DEFAULT_PROBE_EVERY;
-    mesh->epoch = (uint8_t)node->standing.epoch;
     mesh->parent.cost = ZC_NO_ROUTE;
     mesh->called_at = now;
-    plan_call(mesh, 0, now);
-    return ZIRCON_OK;
+    /* Unless this boot is counted for good, the next would repeat its challenges. */
+    return node->boot_saved ? ZIRCON_OK : zc_state_release(node);
 }

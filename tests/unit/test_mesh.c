@@ -446,6 +446,20 @@ static void replayed_beacons_change_no_route(void **state)
     assert_int_equal(rig_alerts(rig, ALERT_KINDS), 0);
 }
 
+static void a_source_that_restarts_before_its_first_reading_has_a_new_challenge(void **state)
+{
+    struct rig *rig = *state;
+    air.conduct[R1] = DEAD;
+    uint32_t challenges[2];
+    for (int boot = 0; boot < 2; boot++) {
+        switch_on(rig, S1);
+        while (!mesh_of(rig, S1)->calling)
+            rig_run(rig, 1);
+        challenges[boot] = mesh_of(rig, S1)->challenge;
+    }
+    assert_int_not_equal(challenges[0], challenges[1]);
+}
+
 static void a_changed_offer_is_not_taken(void **state)
 {
     struct rig *rig = *state;
@@ -583,6 +597,7 @@ int main(void)
         MESH_TEST(a_relay_does_not_take_its_own_child),
         MESH_TEST(nor_a_grandchild_that_has_not_heard_of_the_failure),
         MESH_TEST(replayed_beacons_change_no_route),
+        MESH_TEST(a_source_that_restarts_before_its_first_reading_has_a_new_challenge),
         MESH_TEST(a_changed_offer_is_not_taken),
         MESH_TEST(a_parent_cannot_answer_a_probe_itself),
         MESH_TEST(a_childs_forgeries_do_not_turn_a_relay_against_its_parent),
