@@ -25,6 +25,10 @@ add_image(source source.c port.c)
 add_image(source-encrypting source.c port.c)
 target_compile_definitions(source-encrypting PRIVATE ENCRYPTING)
 add_image(relay relay.c port.c)
+foreach(role source relay)
+  add_image(${role}-radio ${role}.c port.c radio.c)
+  target_compile_definitions(${role}-radio PRIVATE ON_RADIO)
+endforeach()
 
 add_image(measure measure/measure.c measure/mock_gateway.c measure/sha256.c
   ../src/paper/mark.c)

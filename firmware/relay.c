@@ -1,5 +1,6 @@
 /* A relay between its two serial links. */
 #include "port.h"
+#include "radio.h"
 
 #include <string.h>
 #include <zircon/aes.h>
@@ -13,7 +14,13 @@ static struct zircon_record records[16];
 static struct zircon_seen seen[16];
 static struct zircon_route routes[8];
 
-static uint8_t answer[ZIRCON_MIN_BUFFER], packet[ZIRCON_MAX_DATAGRAM], batch[256];
+#ifdef ON_RADIO
+#define LONGEST_FRAME 255 /* of any preset */
+#else
+#define LONGEST_FRAME ZIRCON_MAX_DATAGRAM
+#endif
+
+static uint8_t answer[ZIRCON_MIN_BUFFER], packet[LONGEST_FRAME], batch[256];
 static struct zircon_slip links[BOARD_LINKS] = {
     [BOARD_UP] = {answer, sizeof answer},
     [BOARD_DOWN] = {packet, sizeof packet},
@@ -24,7 +31,11 @@ static const struct zircon_port port = {
     .keys = keys,
     .read = port_read,
     .write = port_write,
+#ifdef ON_RADIO
+    .send = radio_send,
+#else
     .send = port_send,
+#endif
 };
 
 static const struct zircon_relay_config config = {
@@ -34,7 +45,9 @@ static const struct zircon_relay_config config = {
     .seen_count = COUNT(seen),
     .routes = routes,
     .route_count = COUNT(routes),
+#ifndef ON_RADIO
     .retry_ms = 250, /* the default is shorter than a batch and its answer take on these links */
+#endif
 };
 
 /* Takes bytes up to the end of a datagram. False if the link ran dry first. */
@@ -57,12 +70,19 @@ int main(void)
     board_start();
     port_read_identity(packet);
     port_require(zircon_relay_open(&relay, &port, packet, &config, board_ms()));
+#ifdef ON_RADIO
+    const struct zircon_link *link = radio_start(packet);
+    zircon_relay_set_links(&relay, link, link);
+#endif
     memset(packet, 0, ZIRCON_IDENTITY_SIZE);
 
     for (;;) {
         bool from_up = receive(BOARD_UP);
         bool from_down = receive(BOARD_DOWN);
         zircon_relay_tick(&relay, batch, sizeof batch, board_ms());
+#ifdef ON_RADIO
+        (void)radio_tick();
+#endif
         if (!from_up && !from_down)
             board_sleep();
     }

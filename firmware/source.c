@@ -3,6 +3,7 @@
  * answers. The sensor is told the outcome, and its next line waits until then.
  */
 #include "port.h"
+#include "radio.h"
 
 #include <string.h>
 #include <zircon/aes.h>
@@ -46,7 +47,11 @@ static const struct zircon_port port = {
     .keys = keys,
     .read = port_read,
     .write = port_write,
+#ifdef ON_RADIO
+    .send = radio_send,
+#else
     .send = port_send,
+#endif
     .answered = port_answered,
 #ifdef ENCRYPTING
     .encryption = &zircon_encryption,
@@ -92,10 +97,20 @@ int main(void)
     board_start();
     port_read_identity(reading);
     port_require(zircon_open(&source, &port, reading));
+#ifdef ON_RADIO
+    const struct zircon_link *link = radio_start(reading);
+    zircon_set_link(&source, link);
+    timer.wait_ms = zircon_first_wait(link);
+#endif
     memset(reading, 0, ZIRCON_IDENTITY_SIZE);
     port_require(zircon_hello(&source));
 
     for (;;) {
+#ifdef ON_RADIO
+        /* The wait for an answer begins when the reading has left. */
+        if (radio_tick())
+            sent_at = board_ms();
+#endif
         uint8_t byte;
         if (board_get(BOARD_UP, &byte)) {
             size_t size = zircon_slip_read(&uplink, byte);

@@ -17,9 +17,10 @@ POINTERS = {
     "measure.c": "encrypt",
     "message.c": "encrypt",
     "mark.c": "encrypt|sha256_hash_part",
-    "relay.c": "port_send",
+    "radio.c": "port_send",
+    "relay.c": "port_send|radio_send",
     "slip.c": "port_put",
-    "source.c": "port_send|port_answered",
+    "source.c": "port_send|radio_send|port_answered",
     "state.c": "port_read|port_write",
     "watermark.c": "encrypt",
 }

@@ -141,6 +141,23 @@ def test_a_source_delivers_any_bytes_up_to_the_limit(net, mote, board):
     assert not gateway.alerts()
 
 
+def test_radio_images_keep_the_frames_of_their_preset_through_key_changes(make_network, spawn, board):
+    net = make_network("--radio", "rfm69", "--records", "always")
+    net.enroll("r1", "--blob", role="relay")
+    net.enroll("s1", "--blob")
+    relay = Mote(spawn, f"relay-radio-{board}", net.dir / "nodes/r1.bin")
+    source = Mote(spawn, f"source-radio-{board}", net.dir / "nodes/s1.bin", "--up", relay.down)
+    gateway = gateway_on(net, relay.up, "--key-grace", "0.5", "--radio", "none")
+
+    # A whole key would not fit, and the gateway knows of the limit only from the nodes.
+    for epoch in 2, 3:
+        assert source.ask(b"x" * 36) == "stored"
+        net.run("rotate")
+        wait_for(lambda: saved_epoch(net, "s1") == epoch or not source.ask(b"21.5"), "the new key")
+    assert source.ask(b"x" * 37) == "too long"
+    assert {tuple(reading["path"]) for reading in gateway.wait_readings(2)} == {("s1", "r1")}
+
+
 @pytest.mark.parametrize("other", BOARDS)
 def test_a_path_through_a_firmware_relay_outlasts_key_changes(net, mote, board, other):
     relay = mote(f"relay-{other}", "r1")
