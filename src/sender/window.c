@@ -22,6 +22,7 @@ enum {
     SLOTS = 4096,
     FIRST_PROBES = 32,
     LEAST_STRIKES = 8,
+    SCOUTS = 16,
 };
 
 /* The chance of giving up a reading that would have fitted. */
@@ -64,6 +65,7 @@ struct send_window {
     struct pending witness;
     enum witness_state witness_state;
     uint64_t witness_sending;
+    unsigned scouts; /* readings that may be under way beyond the limit */
 };
 
 struct send_window *window_new(uint64_t seed)
@@ -101,7 +103,7 @@ int64_t window_wait_ms(const struct send_window *window)
 
 static bool may_send(const struct send_window *window)
 {
-    return window->flying_count < window->congestion.limit;
+    return window->flying_count < window->congestion.limit + window->scouts;
 }
 
 static bool awaits_answer(const struct send_window *window)
@@ -174,22 +176,28 @@ static void choose_witness(struct send_window *window, const struct slot *slot)
     window->witness_state = WITNESS_READY;
 }
 
-/* Returns whether the answer is the witness's. */
-static bool hear_witness(struct send_window *window, uint32_t seq, uint32_t count)
+static void hear_witness(struct send_window *window, uint32_t seq, uint32_t count, int64_t now)
 {
     if (window->witness_state != WITNESS_SENT || window->witness.stamp.seq - seq >= count)
-        return false;
+        return;
     window->witness_state = WITNESS_READY;
     window->arrivals++;
+
+    /* Only a later reading shows that new ones can be proven. So more are let in to find one. */
+    if (window->witness.stamp.seq < window->oldest) {
+        window->scouts += SCOUTS;
+        return;
+    }
+    window->progress_ms = now;
     if (window->witness_sending > window->answered_sending)
         window->answered_sending = window->witness_sending;
-    return true;
 }
 
 /* Counts one more overtaking, and returns whether that settles it. */
 static bool proves_too_long(const struct send_window *window, struct slot *slot)
 {
-    if (!may_be_too_long(window, slot) || ++slot->strikes < LEAST_STRIKES)
+    if (!may_be_too_long(window, slot) || window->witness.stamp.seq < slot->pending.stamp.seq ||
+        ++slot->strikes < LEAST_STRIKES)
         return false;
     double loss = (double)(window->tries - window->arrivals + 1) / (double)(window->tries + 2);
     return pow(loss, slot->strikes) < WRONG_VERDICT;
@@ -238,8 +246,7 @@ void window_answer(struct send_window *window, uint32_t seq, uint32_t count,
         if (!sent_once && slot->sending == slot->sending_before)
             sent_once = slot;
     }
-    if (hear_witness(window, seq, count))
-        window->progress_ms = now;
+    hear_witness(window, seq, count, now);
     if (!answered)
         return;
     if (stored)
@@ -248,7 +255,7 @@ void window_answer(struct send_window *window, uint32_t seq, uint32_t count,
         congestion_measure(&window->congestion, now - sent_once->sent_ms);
     congestion_delivered(&window->congestion, answered);
     window->progress_ms = window->timer_ms = now;
-    window->silences = 0;
+    window->silences = window->scouts = 0;
     window->stretch = 1;
 }
 
@@ -285,7 +292,7 @@ static void mark_probes(struct send_window *window, int64_t now)
         dequeue(window, slot);
         slot->lost = true;
         TAILQ_INSERT_HEAD(&window->lost, slot, queued);
-        if (window->witness_state != WITNESS_NONE && slot->strikes && may_be_too_long(window, slot))
+        if (window->witness_state != WITNESS_NONE && may_be_too_long(window, slot))
             window->witness_state = WITNESS_DUE;
     }
     window->stretch = 1 + random_unit(&window->random) / 4;

@@ -128,13 +128,14 @@ def test_a_frame_limit_on_the_nodes_alone_is_kept_through_key_changes(net):
     assert len(gateway.wait_readings(102, path=["s1", "r1"])) == 102
 
 
-@pytest.mark.parametrize("after", [3, 5000])
-def test_a_reading_too_long_for_the_path_is_named_and_the_rest_go_on(net, after):
+@pytest.mark.parametrize("long, after, named", [(1, 3, "line 2"), (1, 5000, "line 2"),
+                                                (40, 100, "lines 2-41")])
+def test_a_reading_too_long_for_the_path_is_named_and_the_rest_go_on(net, long, after, named):
     gateway = net.gateway("--quiet")
     with Link(gateway, up=lambda datagram, _: [datagram] * (len(datagram) <= 222)) as link:
-        sent = net.send("s1", link, ["first", "x" * 300, *numbered(after)], "--confirm",
-                        status=1)
-    assert re.search(r"too long for a link.*line 2\n", sent.stderr)
+        sent = net.send("s1", link, ["first", *["x" * 300] * long, *numbered(after)],
+                        "--confirm", status=1)
+    assert re.search(f"too long for a link.*{named}\n", sent.stderr)
     assert len(net.log(event="reading")) == after + 1
 
 
