@@ -18,10 +18,17 @@ from stack import BrokerFront, Mosquitto
 from traffic import assert_once, data_of, epoch, in_order, numbered
 
 PUBACK = 0x40
+FAILING_DISK = ("strace", "-f", "-o", os.devnull, "-e", "trace=fdatasync", "-e",
+                "inject=fdatasync:error=EIO")
 
 
 def spool_of(net, name="s1"):
     return net.key(name).with_suffix(".spool")
+
+
+def kill_with_tracer(sender):
+    os.killpg(sender.pid, signal.SIGKILL)
+    sender.wait(None)
 
 
 def wait_outcomes(sender, count, outcome):
@@ -149,14 +156,11 @@ def test_a_crash_at_any_sync_loses_nothing_and_doubles_nothing(net, tmp_path):
 
 def test_nothing_leaves_or_is_called_safe_before_the_disk_has_synced(net, listener):
     empty_spool(net, listener)
-    tracer = ("strace", "-f", "-o", os.devnull, "-e", "trace=fdatasync", "-e",
-              "inject=fdatasync:error=EIO")
-    sender = net.sender("s1", listener, "--spool", "--json", prefix=tracer)
+    sender = net.sender("s1", listener, "--spool", "--json", prefix=FAILING_DISK)
     sender.write(["21.5"])
     sender.wait_stderr("new readings wait")
     wait_for(lambda: len(listener.seen_up) > 1, "a second hello, after which readings may go")
-    os.killpg(sender.pid, signal.SIGKILL)
-    sender.wait(None)
+    kill_with_tracer(sender)
     assert not listener.data() and not sender.events()
 
 
@@ -285,11 +289,12 @@ def test_a_message_that_cannot_be_saved_stays_with_the_broker(net, tmp_path, spa
     broker = Mosquitto(tmp_path, spawn)
     gateway = net.gateway()
     options = ("--confirm", "--mqtt", f"{broker.url}/plant")
-    sender = net.sender("s1", gateway, *options)
+    empty_spool(net, gateway)
+    sender = net.sender("s1", gateway, *options, prefix=FAILING_DISK)
     sender.wait_stderr("subscribed")
-    subprocess.run(["prlimit", "--pid", str(sender.pid), "--fsize=0"], check=True)
     broker.publish("plant", b"21.5")
-    wait_for(lambda: not sender.running, "its first write, which the limit makes fatal")
+    sender.wait_stderr("new readings wait")
+    kill_with_tracer(sender)
     net.sender("s1", gateway, *options)
     assert data_of(gateway.wait_readings()) == ["21.5"]
 
