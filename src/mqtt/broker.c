@@ -19,7 +19,6 @@
 
 enum {
     KEEPALIVE_S = 30,
-    READS_AT_ONCE = 1024,
     ANSWER_MS = 10000,
     FIRST_RETRY_MS = 250,
     LAST_RETRY_MS = 8000,
@@ -267,7 +266,7 @@ static bool set_up_client(struct broker *broker)
     mosquitto_int_option(client, MOSQ_OPT_PROTOCOL_VERSION,
                          broker->version_5 ? MQTT_PROTOCOL_V5 : MQTT_PROTOCOL_V311);
     mosquitto_int_option(client, MOSQ_OPT_SEND_MAXIMUM, BROKER_IN_FLIGHT);
-    mosquitto_int_option(client, MOSQ_OPT_RECEIVE_MAXIMUM, BROKER_IN_FLIGHT);
+    mosquitto_int_option(client, MOSQ_OPT_RECEIVE_MAXIMUM, MQTT_UNACKNOWLEDGED);
     mosquitto_int_option(client, MOSQ_OPT_TCP_NODELAY, 1);
     if (broker->will &&
         !succeeded(broker,
@@ -290,7 +289,7 @@ static bool serve_carefully(struct broker *broker)
     struct pollfd more = {.fd = mosquitto_socket(client), .events = POLLIN};
     bool connected = true;
     mosquitto_threaded_set(client, true);
-    for (int count = 0; connected && count < READS_AT_ONCE && poll(&more, 1, 0) > 0; count++)
+    for (int count = 0; connected && count < MQTT_UNACKNOWLEDGED && poll(&more, 1, 0) > 0; count++)
         connected = succeeded(broker, mosquitto_loop_read(client, 1));
     mosquitto_threaded_set(client, false);
 

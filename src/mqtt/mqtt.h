@@ -47,6 +47,10 @@ struct publisher_status publisher_status(struct publisher *publisher);
 
 struct subscriber;
 
+enum {
+    MQTT_UNACKNOWLEDGED = 1000 /* messages that a broker may send ahead, and that share one sync */
+};
+
 bool subscriber_check(const struct mqtt_settings *settings, struct error *error);
 
 /*

@@ -27,7 +27,7 @@ struct input_settings {
 };
 
 enum {
-    INPUT_RECALLED_MESSAGES = 1024 /* well above what a broker has in flight */
+    INPUT_RECALLED_MESSAGES = 4 * MQTT_UNACKNOWLEDGED /* well above what a broker can repeat */
 };
 
 struct input_status {
