@@ -100,6 +100,7 @@ struct zircon_radio {
 
     /* Private. */
     uint32_t at, on_air, owed, refill, burst;
+    uint32_t messages, most_messages;
     uint16_t airtime_us, limit;
     uint8_t overtaken;
 };

@@ -3,10 +3,14 @@
 #include "core/identity.h"
 
 enum {
-    FAST_WAIT_MS = 1000,    /* as RFC 6298 */
-    SLOW_MS = 2000,         /* more than this, and the gateway is told before it has measured */
-    USUAL_CROSSINGS = 8,    /* four links, there and back */
-    LARGEST_SHARE = 8,      /* no frame takes more than an eighth of an hour's airtime */
+    FAST_WAIT_MS = 1000, /* as RFC 6298 */
+    SLOW_MS = 2000,      /* more than this, and the gateway is told before it has measured */
+    USUAL_CROSSINGS = 8, /* four links, there and back */
+    LARGEST_SHARE = 8,   /* no frame takes more than an eighth of an hour's airtime */
+    /* Pauses of the duty cycle that an answer may meet. A confirmation waits for an ack's trip too.
+     */
+    RELAY_PAUSES = 3,
+    SOURCE_PAUSES = 6,
     MARGIN_FRAMES = 4,      /* that may be ahead of an answer in the queues */
     FRAMES_PER_HELLO = 200, /* so that an idle relay's hellos take about 1% of what a link allows */
 };
@@ -64,10 +68,15 @@ uint32_t zc_frame_pace_ms(const struct zircon_link *link)
     return link->duty ? frame_ms * ZIRCON_FULL_DUTY / link->duty : frame_ms;
 }
 
+static uint32_t margin_ms(const struct zircon_link *link, uint32_t pauses)
+{
+    uint32_t frames_ms = MARGIN_FRAMES * zircon_airtime_us(link, ZIRCON_MIN_MTU) / 1000;
+    return link->duty ? frames_ms + pauses * zc_frame_pace_ms(link) : frames_ms;
+}
+
 uint32_t zc_link_margin_ms(const struct zircon_link *link)
 {
-    uint32_t margin_ms = MARGIN_FRAMES * zircon_airtime_us(link, ZIRCON_MIN_MTU) / 1000;
-    return link->duty ? margin_ms + zc_frame_pace_ms(link) : margin_ms;
+    return margin_ms(link, SOURCE_PAUSES);
 }
 
 uint32_t zc_link_slowness_ms(const struct zircon_link *link)
@@ -119,7 +128,7 @@ void zircon_relay_set_links(struct zircon_relay *relay, const struct zircon_link
     uint32_t pace_ms = zc_frame_pace_ms(up);
     raise_default(&config->batch_ms, ZC_USUAL_BATCH_MS, pace_ms);
     raise_default(&config->hello_ms, ZC_USUAL_HELLO_MS, FRAMES_PER_HELLO * pace_ms);
-    raise_default(&config->retry_ms, ZC_USUAL_RETRY_MS, zc_link_margin_ms(up));
+    raise_default(&config->retry_ms, ZC_USUAL_RETRY_MS, margin_ms(up, RELAY_PAUSES));
 
     relay->timer.margin_ms = config->retry_ms;
     if (!relay->timer.measured)

@@ -17,10 +17,19 @@ enum {
 };
 
 enum {
-    BURST_FRAMES = 4, /* small ones: a packet, its record and their answers leave together */
-    BURST_SHARE = 16, /* but no more than a sixteenth of an hour's airtime */
-    LEAD_MS = 2,      /* the driver gets a frame this early, as the clock is no finer */
-    MAX_OVERTAKEN = 3 /* readings in a row: with no records and answers, none would count */
+    BURST_FRAMES = 16, /* small ones: a few packets, their records and their answers */
+    BURST_SHARE = 16,  /* but no more than a sixteenth of an hour's airtime */
+    LEAD_MS = 2,       /* the driver gets a frame this early, as the clock is no finer */
+    MAX_OVERTAKEN = 3  /* readings in a row: with no records and answers, none would count */
+};
+
+/*
+ * Management that waits for long is repeated meanwhile, which only lengthens the queue. So it holds
+ * this many messages, and as many more as leave in this time.
+ */
+enum {
+    LEAST_BACKLOG = 12,
+    BACKLOG_MS = 30000,
 };
 
 /* An item of the queue: these, then the datagram. */
@@ -42,6 +51,7 @@ static void start(struct zircon_radio *radio)
 {
     const struct zircon_link *link = &radio->link;
     radio->limit = (uint16_t)zircon_frame_limit(link);
+    radio->most_messages = LEAST_BACKLOG + BACKLOG_MS / (zc_frame_pace_ms(link) + 1);
     radio->refill = UNITS_PER_MS;
     radio->burst = UINT32_MAX;
     if (!link->duty || link->duty >= ZIRCON_FULL_DUTY)
@@ -139,6 +149,7 @@ static uint8_t *oldest(const struct zircon_radio *radio, bool management)
 static void remove_item(struct zircon_radio *radio, uint8_t *item)
 {
     size_t length = item_length(item);
+    radio->messages -= item[ITEM_FLAGS_AT] & ITEM_MANAGEMENT;
     radio->queued -= length;
     memmove(item, item + length, radio->queued - (size_t)(item - radio->queue));
 }
@@ -215,5 +226,10 @@ enum zircon_status zircon_radio_send(struct zircon_radio *radio, const struct zi
         memcpy(item + ITEM_ADDRESS_AT, to, sizeof *to);
     memcpy(item + ZIRCON_QUEUE_OVERHEAD, datagram, size);
     radio->queued += ZIRCON_QUEUE_OVERHEAD + size;
+    radio->messages += management;
+    if (radio->messages > radio->most_messages) {
+        remove_item(radio, oldest(radio, true));
+        radio->counters.dropped++;
+    }
     return ZIRCON_OK;
 }

@@ -1,10 +1,12 @@
 #include "core/report.h"
 
 #include "core/parts.h"
+#include "core/short_batch.h"
 
 enum {
     WORTH_A_BATCH = 24, /* records enough to keep a batch under 16 bytes for each */
     MAX_CREDIT = 8,
+    SHORT_BELOW = 64, /* bytes of frame, in which the usual head may leave no room for a record */
 };
 
 #define LONGEST_WATCH_MS UINT32_C(86400000)
@@ -105,11 +107,13 @@ static uint32_t send_batch(struct zircon_relay *relay, uint32_t first, uint32_t 
             outstanding == relay->newest ? 0 : now - record_at(relay, outstanding)->time + 1,
         .first_age = now - start.time,
     };
-    uint8_t *after_head = zc_batch_write(buffer + ZC_BODY_AT, &batch);
+    bool is_short = relay->clock_set && zc_relay_limit(relay) < SHORT_BELOW;
+    uint8_t *after_head =
+        (is_short ? zc_short_batch_write : zc_batch_write)(buffer + ZC_BODY_AT, &batch);
     memmove(after_head, records, (size_t)(p - records));
 
     /* If the cipher fails, that is one more lost batch, and it is repeated like any other. */
-    (void)zc_post_in_parts(&relay->source, ZC_RECORDS, buffer,
+    (void)zc_post_in_parts(&relay->source, is_short ? ZC_SHORT_RECORDS : ZC_RECORDS, buffer,
                            (size_t)(after_head - (buffer + ZC_BODY_AT) + (p - records)),
                            zc_relay_limit(relay));
     relay->batch_at = now;
@@ -125,11 +129,18 @@ static void start_timer(struct zircon_relay *relay, bool again, uint32_t now)
     relay->retry_ms = zircon_timer_sent(&relay->timer, again);
 }
 
+/* On a slow link only one batch is under way, so that records cannot crowd out their own answers.
+ */
+static bool takes_turns(const struct zircon_relay *relay)
+{
+    return relay->source.limit_flags & ZC_HELLO_SLOW;
+}
+
 /* A lone record leaves promptly; under steady traffic records wait for enough company. */
 static uint32_t until_batch(const struct zircon_relay *relay, size_t size, uint32_t now)
 {
     uint32_t count = relay->newest - relay->unsent;
-    if (count == 0)
+    if (count == 0 || (takes_turns(relay) && relay->oldest != relay->unsent))
         return UINT32_MAX;
     if (count >= size / 8 + WORTH_A_BATCH || count >= relay->config.record_count / 2)
         return 0;
@@ -151,7 +162,7 @@ static uint32_t send_new(struct zircon_relay *relay, uint8_t *buffer, size_t siz
         if (relay->oldest == relay->unsent)
             start_timer(relay, false, now);
         relay->unsent = send_batch(relay, relay->unsent, relay->newest, buffer, size, now);
-        if (relay->unsent == relay->newest)
+        if (relay->unsent == relay->newest || takes_turns(relay))
             relay->urgent = relay->polled = false;
     }
     return wait;
@@ -161,7 +172,7 @@ static void begin_repeats(struct zircon_relay *relay, uint32_t now)
 {
     bool silence = now - relay->heard_at >= relay->retry_ms;
     start_timer(relay, silence, now);
-    relay->credit = silence ? 1 : MAX_CREDIT;
+    relay->credit = silence || takes_turns(relay) ? 1 : MAX_CREDIT;
     relay->repeating = true;
     relay->repeat = relay->oldest;
 }

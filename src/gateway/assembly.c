@@ -58,6 +58,7 @@ bool assembly_take(struct assembly *assembly, struct message *message)
     message->type = message->body[piece];
     message->size = whole->size + piece;
     memcpy(message->plain + ZC_BODY_AT, whole->body, message->size);
+    uplink_expand(message);
     if (message->type == ZC_RECORDS && !message->datagram->deferred)
         assembly->context->counters.record_bytes +=
             whole->size + whole->parts * (size_t)(ZC_MESSAGE_OVERHEAD + ZC_PART_TAIL);

@@ -1,5 +1,7 @@
 #include "gateway/uplink.h"
 
+#include "core/short_batch.h"
+
 static bool is_under_base_key(const struct incoming *datagram)
 {
     return datagram->bytes[datagram->size - 1] & ZC_LABEL_BASE;
@@ -53,6 +55,32 @@ static void restore_first_byte(struct message *message)
     body[0] = mark.header[0];
 }
 
+/* One that makes no sense is left empty, and so is found to be malformed. */
+static void restore_head(struct message *message)
+{
+    uint8_t *body = message->plain + ZC_BODY_AT;
+    uint8_t head[ZC_MAX_BATCH_HEAD];
+    struct zc_batch batch;
+    const uint8_t *records = zc_short_batch_read(body, body + message->size, &batch);
+    size_t rest = records ? (size_t)(body + message->size - records) : SIZE_MAX;
+    message->type = ZC_RECORDS;
+    message->size = 0;
+    if (rest > ZC_MAX_BODY - sizeof head)
+        return;
+    size_t head_size = (size_t)(zc_batch_write(head, &batch) - head);
+    memmove(body + head_size, records, rest);
+    memcpy(body, head, head_size);
+    message->size = head_size + rest;
+}
+
+void uplink_expand(struct message *message)
+{
+    if (message->type == ZC_DETACHED && message->size == ZC_SHORT_DETACHED_SIZE)
+        restore_first_byte(message);
+    else if (message->type == ZC_SHORT_RECORDS)
+        restore_head(message);
+}
+
 enum uplink_result uplink_open(struct uplink *uplink, const struct incoming *datagram,
                                struct message *message)
 {
@@ -89,8 +117,7 @@ enum uplink_result uplink_open(struct uplink *uplink, const struct incoming *dat
     message->boot = zc_mark_seq(&mark);
     message->body = message->plain + ZC_BODY_AT;
     message->size = datagram->size - ZC_MESSAGE_OVERHEAD;
-    if (message->type == ZC_DETACHED && message->size == ZC_SHORT_DETACHED_SIZE)
-        restore_first_byte(message);
+    uplink_expand(message);
     message->number = zc_mark_time(&mark);
     /* One that was deferred has been noted at its first try. */
     message->is_new = contacts_note_message(uplink->contacts, message->sender, message->boot,

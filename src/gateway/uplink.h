@@ -50,4 +50,7 @@ bool uplink_read_label(const struct keyring *keyring, const struct incoming *dat
 enum uplink_result uplink_open(struct uplink *uplink, const struct incoming *datagram,
                                struct message *message);
 
+/* Gives a message that came in a short form, for a small frame, its usual one. */
+void uplink_expand(struct message *message);
+
 #endif

@@ -44,6 +44,11 @@ static uint32_t own_wait_ms(const struct way *way)
     return longer(way->wait_ms, way->link_flags & ZC_HELLO_SLOW ? SLOW_LINK_MS : 0);
 }
 
+static uint32_t link_wait_ms(const struct zircon_link *link)
+{
+    return longer(zc_link_slowness_ms(link), zc_link_margin_ms(link));
+}
+
 static bool any_slow(const struct ways *ways)
 {
     return ways->longest_wait_ms > NEGLIGIBLE_WAIT_MS;
@@ -192,7 +197,7 @@ uint32_t ways_wait_ms(const struct ways *ways, const struct member *member,
     if (!from && contact->has_address)
         from = &contact->address;
     uint32_t wait_ms =
-        longer(zc_link_slowness_ms(ways_link(ways, from)), own_wait_ms(way_of(ways, member)));
+        longer(link_wait_ms(ways_link(ways, from)), own_wait_ms(way_of(ways, member)));
     return any_slow(ways) ? longer(wait_ms, look_along(ways, member, from).wait_ms) : wait_ms;
 }
 
@@ -213,6 +218,6 @@ struct way_timeouts ways_timeouts(const struct ways *ways, const struct member *
 
 uint32_t ways_longest_loss_timeout_ms(const struct ways *ways)
 {
-    uint32_t wait_ms = longer(ways->longest_wait_ms, zc_link_slowness_ms(ways_link(ways, NULL)));
+    uint32_t wait_ms = longer(ways->longest_wait_ms, link_wait_ms(ways_link(ways, NULL)));
     return timeouts_for(ways->context, wait_ms).loss_timeout_ms;
 }

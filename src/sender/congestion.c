@@ -43,6 +43,7 @@ void congestion_measure(struct congestion *congestion, int64_t rtt_ms)
 /*
  * Short pauses grow by half, which leaves a lossy link many tries. Longer ones grow by a quarter
  * and at last by a fixed step, so that the pause stays a small part of a long outage.
+ * Where airtime is scarce they double instead, as silence there most likely means full queues.
  */
 int64_t congestion_timeout_ms(const struct congestion *congestion, unsigned silences)
 {
@@ -50,8 +51,9 @@ int64_t congestion_timeout_ms(const struct congestion *congestion, unsigned sile
     if (congestion->measured)
         timeout = congestion->rtt_ms + fmax(4 * congestion->jitter_ms, congestion->margin_ms);
     double step = 2 * fmax(timeout, BRISK_MS);
+    double growth = congestion->margin_ms > BRISK_MS ? 2 : 1.25;
     for (; silences && timeout < 4 * step; silences--)
-        timeout *= timeout < BRISK_MS ? 1.5 : 1.25;
+        timeout *= timeout < BRISK_MS ? 1.5 : growth;
     return (int64_t)(timeout + silences * step);
 }
 

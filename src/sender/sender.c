@@ -19,6 +19,7 @@ enum {
     USUAL_TIMEOUT_MS = 30000,
     TIMEOUT_WAITS =
         16, /* for an answer; on a slow route they take the place of the usual timeout */
+    RATIONED_TIMEOUT_WAITS = 64, /* under a duty cycle, where the pauses double */
     WORRY_WAITS = 3,
     RECENT_READINGS = 2 * USUAL_RATE,
     BURST_MS = 20,       /* how much of its pace a late sender may make up at once */
@@ -324,8 +325,10 @@ static int64_t patience_ms(const struct sender *sender)
 {
     if (sender->station->status.standing.revoked)
         return LINGER_MS;
+    bool rationed = links_describe(sender->station->links, &sender->station->next)->duty;
     return sender->settings.timeout_ms == SENDER_USUAL_TIMEOUT
-               ? at_least(sender, USUAL_TIMEOUT_MS, TIMEOUT_WAITS)
+               ? at_least(sender, USUAL_TIMEOUT_MS,
+                          rationed ? RATIONED_TIMEOUT_WAITS : TIMEOUT_WAITS)
                : sender->settings.timeout_ms;
 }
 

@@ -167,10 +167,10 @@ def test_the_duty_cycle_of_one_link_is_kept_and_what_it_holds_back_is_counted(ne
         relay = net.relay("r1", f"{link.address},bit-rate=50000,duty-cycle=10,mtu=100",
                           "--http", "127.0.0.1:0")
         # The link that the relay listens on has no limit, and the other cannot take the last.
-        net.send("s1", relay, [*numbered(20), "x" * 100])
-        gateway.wait_readings(20)
+        net.send("s1", relay, [*numbered(60), "x" * 100])
+        gateway.wait_readings(60)
         counted = Site(relay).metrics()
-    burst, airtime = 8 * (4 * 51 + 100) / 50000, 0.0
+    burst, airtime = 8 * (16 * 51 + 100) / 50000, 0.0
     for at, size in frames:
         airtime += 8 * size / 50000
         assert airtime <= burst + 0.1 * (at - began)
@@ -184,10 +184,11 @@ def test_the_duty_cycle_holds_from_one_run_to_the_next(net):
     began = time.monotonic()
     with Link(gateway) as link:
         for _ in range(8):
-            net.send("s1", link, ["21.5"], "--bit-rate", "50000", "--duty-cycle", "2", "--mtu", "51")
-        gateway.wait_readings(8)
+            net.send("s1", link, numbered(5), "--bit-rate", "50000", "--duty-cycle", "5",
+                     "--mtu", "51")
+        gateway.wait_readings(40)
     airtime = 8 * sum(map(len, link.seen_up)) / 50000
-    assert airtime <= 8 * 5 * 51 / 50000 + 0.02 * (time.monotonic() - began)
+    assert airtime <= 8 * 17 * 51 / 50000 + 0.05 * (time.monotonic() - began)
 
 
 def test_a_preset_at_init_reaches_the_gateway_and_every_key(tmp_path, spawn):

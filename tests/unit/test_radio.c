@@ -152,12 +152,24 @@ static void what_is_held_back_or_dropped_is_counted(void **state)
     assert_int_equal(offer(antenna, 51, false, 0), ZIRCON_BUSY);
     drain(antenna);
 
-    /* The readings pushed out the five messages that waited. Five frames went in the burst. */
+    /* The readings pushed out the five messages that waited. Seventeen frames went in the burst. */
     assert_int_equal(counters->too_long, 1);
     assert_int_equal(counters->dropped, 6);
     assert_int_equal(counters->sent, 1 + room);
-    assert_int_equal(counters->held, 1 + room - 5);
+    assert_int_equal(counters->held, 1 + room - 17);
     assert_int_equal(counters->airtime_ms, (1 + room) * 51 * 1463 / 1000);
+    antenna_free(antenna);
+}
+
+static void stale_management_does_not_pile_up(void **state)
+{
+    (void)state;
+    struct antenna *antenna = antenna_new(zircon_preset_link(ZIRCON_LORA_SF12));
+    for (uint8_t i = 0; i < 25; i++)
+        assert_int_equal(offer(antenna, 40, true, i), ZIRCON_OK);
+    drain(antenna);
+    assert_int_equal(antenna->radio.counters.dropped, 12);
+    assert_int_equal(frames_of(antenna)[1].label, 13);
     antenna_free(antenna);
 }
 
@@ -209,6 +221,7 @@ int main(void)
         cmocka_unit_test(no_hour_holds_more_than_the_duty_cycle),
         cmocka_unit_test(readings_go_first_but_do_not_starve_management),
         cmocka_unit_test(what_is_held_back_or_dropped_is_counted),
+        cmocka_unit_test(stale_management_does_not_pile_up),
         cmocka_unit_test(a_device_that_forgets_all_but_its_rest_keeps_the_duty_cycle),
         cmocka_unit_test(settings_are_laid_over_a_preset),
     };

@@ -187,6 +187,24 @@ static void every_message_fits_whoever_knows_the_limit(void **state)
     }
 }
 
+static void a_lone_record_takes_one_small_frame(void **state)
+{
+    (void)state;
+    struct rig *rig = rig_new(NULL, false);
+    set_all_links(rig, (struct zircon_link){.mtu = 51});
+    air_start(rig, (struct air_settings){.mtu = 51});
+    send_spaced(rig, S1, 2, 20000);
+    air_clear_counts();
+    send_spaced(rig, S1, 3, 1000);
+    assert_int_equal(air.messages[R1], 3);
+
+    /* Such a batch still vouches for what its relay did not carry. */
+    (void)rig_stamp(rig, S1, "lost", 0);
+    send_spaced(rig, S1, 1, SETTLE_MS);
+    assert_stretch(rig_alert(rig, ALERT_LOST), S1, R1);
+    air_stop(rig);
+}
+
 static void a_sleeper_catches_up_in_small_frames_and_holds_both_keys(void **state)
 {
     (void)state;
@@ -362,6 +380,7 @@ int main(void)
         cmocka_unit_test(neighbours_do_not_repeat_together),
         cmocka_unit_test(a_timer_finds_a_round_trip_far_above_its_guess),
         cmocka_unit_test(every_message_fits_whoever_knows_the_limit),
+        cmocka_unit_test(a_lone_record_takes_one_small_frame),
         cmocka_unit_test(a_sleeper_catches_up_in_small_frames_and_holds_both_keys),
         cmocka_unit_test(the_gateway_remembers_a_limit_across_a_restart),
         cmocka_unit_test(requests_and_detached_watermarks_fit_too),
