@@ -28,6 +28,9 @@ enum {
     NAME_SIZE = 12,
 };
 
+/* The log begins on 2026-01-01, and each source sends a reading a minute. */
+#define START_MS INT64_C(1767225600000)
+
 struct bench {
     uint64_t readings, sources;
     const char *url, *program;
@@ -73,7 +76,7 @@ static bool enroll(struct bench *bench)
         (void)snprintf(bench->names[id], NAME_SIZE, relay ? "r%u" : "s%u",
                        relay ? id : id - RELAYS);
         struct entry entry = {.type = ENTRY_ENROLL,
-                              .received_ms = unix_ms(),
+                              .received_ms = START_MS,
                               .origin = node(bench, id),
                               .role = relay ? ROLE_RELAY : ROLE_SOURCE};
         if (!add(bench, &entry, id == nodes))
@@ -91,11 +94,10 @@ static bool ingest(struct bench *bench, uint64_t first, uint64_t end)
     entry.data_size = sizeof data;
     for (uint64_t i = first; i < end; i++) {
         uint64_t source = i % bench->sources;
-        if (!bench->batch.entries.count)
-            entry.received_ms = unix_ms();
+        entry.received_ms = START_MS + (int64_t)(i * 60000 / bench->sources);
         entry.time = (uint32_t)(entry.received_ms / 1000);
         entry.origin = node(bench, RELAYS + 1 + source);
-        entry.seq = (uint32_t)(i / bench->sources);
+        entry.seq = (uint32_t)(i / bench->sources + 1);
         for (unsigned hop = 0; hop < HOPS; hop++)
             entry.path[hop] =
                 (struct entry_hop){node(bench, 1 + (source + hop) % RELAYS), 30 - hop};
@@ -156,14 +158,13 @@ struct cost {
     double seconds, megabytes;
 };
 
-/* Runs `zircon COMMAND DIR A B` to a successful end. */
-static bool run(struct bench *bench, const char *command, const char *a, const char *b,
-                struct cost *cost)
+/* Runs the program to a successful end, with its output in that file. */
+static bool run_into(struct bench *bench, const char *const *argv, const char *output,
+                     struct cost *cost)
 {
-    const char *argv[] = {bench->program, command, bench->directory, a, b, NULL};
     posix_spawn_file_actions_t actions;
     posix_spawn_file_actions_init(&actions);
-    posix_spawn_file_actions_addopen(&actions, STDOUT_FILENO, "/dev/null", O_WRONLY, 0);
+    posix_spawn_file_actions_addopen(&actions, STDOUT_FILENO, output, O_WRONLY | O_CREAT, 0600);
     pid_t child = 0;
     int status = 0;
     struct rusage usage = {0};
@@ -172,7 +173,15 @@ static bool run(struct bench *bench, const char *command, const char *a, const c
               wait4(child, &status, 0, &usage) == child && !status;
     *cost = (struct cost){seconds(CLOCK_MONOTONIC) - start, (double)usage.ru_maxrss / 1024};
     posix_spawn_file_actions_destroy(&actions);
-    return ok || fail(&bench->error, "`%s %s` failed", bench->program, command);
+    return ok || fail(&bench->error, "`%s %s` failed", bench->program, argv[1]);
+}
+
+/* Runs `zircon COMMAND DIR A B`. */
+static bool run(struct bench *bench, const char *command, const char *a, const char *b,
+                struct cost *cost)
+{
+    const char *argv[] = {bench->program, command, bench->directory, a, b, NULL};
+    return run_into(bench, argv, "/dev/null", cost);
 }
 
 static int by_seconds(const void *a, const void *b)
@@ -187,7 +196,7 @@ static bool measure_lookups(struct bench *bench, const char *command, uint64_t s
     for (size_t i = 0; i < LOOKUPS; i++) {
         uint64_t reading = random_below(&seed, bench->readings);
         char seq[24];
-        (void)snprintf(seq, sizeof seq, "%" PRIu64, reading / bench->sources);
+        (void)snprintf(seq, sizeof seq, "%" PRIu64, reading / bench->sources + 1);
         if (!run(bench, command, bench->names[RELAYS + 1 + reading % bench->sources], seq,
                  &costs[i]))
             return false;
@@ -211,6 +220,34 @@ static bool measure_scans(struct bench *bench)
     return true;
 }
 
+/* For the first source and the whole log, so that no block can be skipped. */
+static bool measure_statement(struct bench *bench)
+{
+    char *key = path_join(bench->directory, "key", "");
+    char *file = path_join(bench->directory, "statement", "");
+    const char *pubkey[] = {bench->program, "pubkey", bench->directory, NULL};
+    const char *prove[] = {
+        bench->program,       "prove", bench->directory, "s1", "--since=2026-01-01",
+        "--until=2999-01-01", NULL};
+    const char *check[] = {bench->program, "check", file, "--key", key, NULL};
+    struct cost made;
+    struct cost checked;
+    struct stat status;
+    bool ok = run_into(bench, pubkey, key, &made) && run_into(bench, prove, file, &made) &&
+              run_into(bench, check, "/dev/null", &checked) && stat(file, &status) == 0;
+    uint64_t readings = (bench->readings + bench->sources - 1) / bench->sources;
+    if (ok) {
+        printf("| Statement, readings | %" PRIu64 " |\n", readings);
+        printf("| Statement, bytes a reading | %.0f |\n",
+               (double)status.st_size / (double)readings);
+        printf("| Statement, to make | %.1f s, %.0f MB |\n", made.seconds, made.megabytes);
+        printf("| Statement, to check | %.2f s, %.0f MB |\n", checked.seconds, checked.megabytes);
+    }
+    free(key);
+    free(file);
+    return ok;
+}
+
 static bool measure(struct bench *bench)
 {
     struct network network = {0};
@@ -221,7 +258,7 @@ static bool measure(struct bench *bench)
            bench->url ? "PostgreSQL" : "SQLite", bench->sources);
     return bench->ledger && enroll(bench) && measure_ingest(bench) &&
            measure_lookups(bench, "--version", 0) && measure_lookups(bench, "trace", 1) &&
-           measure_lookups(bench, "prove", 2) && measure_scans(bench);
+           measure_lookups(bench, "prove", 2) && measure_scans(bench) && measure_statement(bench);
 }
 
 static int remove_file(const char *path, const struct stat *status, int type, struct FTW *place)

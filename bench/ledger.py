@@ -22,14 +22,20 @@ def measure(readings: int, sources: int, postgres: bool) -> list[list[str]]:
     return [line.strip("|").split("|") for line in output.splitlines() if line.startswith("|")]
 
 
+def print_table(runs: list[list[list[str]]], statements: bool) -> None:
+    """The runs side by side: the rows about statements, or all others."""
+    for number, rows in enumerate(zip(*runs)):
+        if number < 2 or ("Statement" in rows[0][0]) == statements:
+            print("", rows[0][0], *(row[1] for row in rows), "", sep="|")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("readings", type=int, nargs="?", default=10_000_000)
     readings = parser.parse_args().readings
     runs = [measure(readings, sources, postgres)
             for sources in (1000, min(readings, 1_000_000)) for postgres in (False, True)]
-    for rows in zip(*runs):
-        print("", rows[0][0], *(row[1] for row in rows), "", sep="|")
+    print_table(runs, statements=False)
 
 
 if __name__ == "__main__":

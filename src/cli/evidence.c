@@ -1,11 +1,6 @@
 #include "cli/evidence.h"
 
 #include "base/file.h"
-#include "text/lines.h"
-
-enum {
-    EVIDENCE_MAX_SIZE = 64 * 1024
-};
 
 /* A signature line begins with an em dash. No signature covers it, and code pages mangle it. */
 static const char *restore_dash(const char *line, struct buffer *text)
@@ -17,15 +12,22 @@ static const char *restore_dash(const char *line, struct buffer *text)
     return space + 1;
 }
 
-static bool add_line(void *context, struct line *line, struct error *error)
+struct bytes evidence_trim(struct line *line)
 {
-    struct buffer *text = context;
     const char *end = line->text + line->size;
     const char *start = line->text + strspn(line->text, " \t");
     while (end > start && (end[-1] == ' ' || end[-1] == '\t'))
         end--;
     line->text[end - line->text] = 0;
+    return (struct bytes){(const uint8_t *)start, (size_t)(end - start)};
+}
 
+bool evidence_add_line(void *context, struct line *line, struct error *error)
+{
+    struct buffer *text = context;
+    struct bytes trimmed = evidence_trim(line);
+    const char *start = (const char *)trimmed.at;
+    const char *end = start + trimmed.size;
     bool after_blank = text->size < 2 || memcmp(text->bytes + text->size - 2, "\n\n", 2) == 0;
     if (start < end || !after_blank) {
         start = restore_dash(start, text);
@@ -39,8 +41,12 @@ static bool add_line(void *context, struct line *line, struct error *error)
 bool evidence_read(const char *path, struct buffer *text, struct error *error)
 {
     struct lines_options options = {path, .max_size = EVIDENCE_MAX_SIZE, .keep_blank = true};
-    if (!lines_visit_file(path, &options, add_line, text, error))
-        return false;
+    return lines_visit_file(path, &options, evidence_add_line, text, error) &&
+           evidence_end(path, text, error);
+}
+
+bool evidence_end(const char *path, struct buffer *text, struct error *error)
+{
     if (text->size >= 2 && text->bytes[text->size - 2] == '\n')
         text->size--;
     return text->size || fail_input(error, "%s is empty", path);

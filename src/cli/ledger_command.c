@@ -7,12 +7,47 @@
 
 #include <inttypes.h>
 #include <stdio.h>
+#include <sys/stat.h>
 
 const struct option_spec db_options[] = {{DB_OPTION(struct db_settings)}, {NULL}};
+
+bool is_bare_ledger(const char *place)
+{
+    static const char sqlite_start[] = "SQLite format 3";
+    struct stat status;
+    if (location_is_url(place))
+        return true;
+    if (stat(place, &status) != 0 || !S_ISREG(status.st_mode))
+        return false;
+    /* The name is enough for one that is damaged or unreadable, so that it gets the right error. */
+    const char *dot = strrchr(place, '.');
+    char start[sizeof sqlite_start] = "";
+    FILE *file = fopen(place, "rbe");
+    bool is_sqlite = file && fread(start, sizeof start, 1, file) == 1 &&
+                     memcmp(start, sqlite_start, sizeof start) == 0;
+    if (file)
+        (void)fclose(file);
+    return is_sqlite || (dot && strcmp(dot, ".db") == 0);
+}
+
+static bool start_on_bare_ledger(struct job *job, const char *place, const char *db,
+                                 enum network_access access)
+{
+    if (access == NETWORK_SECRETS)
+        return fail_input(&job->error,
+                          "this command needs the network directory, and not only its ledger");
+    if (db)
+        return fail_input(&job->error, "a ledger without its directory takes no --db");
+    job->network.directory = duplicate(place);
+    job->ledger = ledger_open(&(struct ledger_config){place}, &job->error);
+    return job->ledger != NULL;
+}
 
 bool job_start(struct job *job, const char *directory, const char *db, enum network_access access)
 {
     *job = (struct job){0};
+    if (is_bare_ledger(directory))
+        return start_on_bare_ledger(job, directory, db, access);
     if (network_open(&job->network, directory, db, access, &job->error))
         job->ledger = network_ledger(&job->network, &job->error);
     return job->ledger != NULL;
@@ -39,7 +74,8 @@ bool job_migrate(struct job *job, const char *directory, const char *db, const c
 {
     struct verifier verifier;
     struct audit audit = {&verifier};
-    if (!job_start(job, directory, db, copy ? NETWORK_PUBLIC : NETWORK_SECRETS) ||
+    if (!job_start(job, directory, db,
+                   copy && !is_bare_ledger(directory) ? NETWORK_PUBLIC : NETWORK_SECRETS) ||
         !verifier_parse(&verifier, job->network.verifier_key, &job->error) ||
         !ledger_copy(job->ledger, to, !copy, &audit, &job->error))
         return false;

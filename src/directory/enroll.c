@@ -74,7 +74,7 @@ struct applicant {
     bool keeps_key; /* only its settings change */
 };
 
-struct intake {
+struct admission {
     struct issue issue;
     struct applicant *applicants; /* in the order given */
     struct applicant **by_name;
@@ -90,48 +90,48 @@ static int compare_names(const void *a, const void *b)
     return strcasecmp((*(struct applicant *const *)a)->name, (*(struct applicant *const *)b)->name);
 }
 
-static bool list_applicants(struct intake *intake, struct error *error)
+static bool list_applicants(struct admission *admission, struct error *error)
 {
-    const struct enrolment *wish = intake->issue.enrolment;
-    intake->applicants = allocate(wish->count, sizeof *intake->applicants);
-    intake->by_name = allocate(wish->count, sizeof(struct applicant *));
+    const struct enrolment *wish = admission->issue.enrolment;
+    admission->applicants = allocate(wish->count, sizeof *admission->applicants);
+    admission->by_name = allocate(wish->count, sizeof(struct applicant *));
     for (size_t i = 0; i < wish->count; i++) {
         if (!name_check(wish->names[i], error))
             return false;
-        intake->applicants[i].name = wish->names[i];
-        intake->by_name[i] = &intake->applicants[i];
+        admission->applicants[i].name = wish->names[i];
+        admission->by_name[i] = &admission->applicants[i];
     }
-    qsort(intake->by_name, wish->count, sizeof(struct applicant *), compare_names);
+    qsort(admission->by_name, wish->count, sizeof(struct applicant *), compare_names);
     for (size_t i = 1; i < wish->count; i++)
-        if (compare_names(&intake->by_name[i - 1], &intake->by_name[i]) == 0)
-            return fail_input(error, "the name '%s' is given twice", intake->by_name[i]->name);
+        if (compare_names(&admission->by_name[i - 1], &admission->by_name[i]) == 0)
+            return fail_input(error, "the name '%s' is given twice", admission->by_name[i]->name);
     return true;
 }
 
 static bool survey_node(void *context, const struct ledger_node *node)
 {
-    struct intake *intake = context;
-    const struct enrolment *wish = intake->issue.enrolment;
+    struct admission *admission = context;
+    const struct enrolment *wish = admission->issue.enrolment;
     const struct applicant *sought = &(struct applicant){.name = node->name};
-    struct applicant **found =
-        bsearch(&sought, intake->by_name, wish->count, sizeof(struct applicant *), compare_names);
+    struct applicant **found = bsearch(&sought, admission->by_name, wish->count,
+                                       sizeof(struct applicant *), compare_names);
     if (found)
         (*found)->node = *node;
     else if (wish->address && wish->address == node->address)
-        intake->address_taken = true;
+        admission->address_taken = true;
 
-    if (node->id > intake->highest_id)
-        intake->highest_id = node->id;
-    intake->has_one_way |= node->one_way && !node->revoked;
+    if (node->id > admission->highest_id)
+        admission->highest_id = node->id;
+    admission->has_one_way |= node->one_way && !node->revoked;
     if (node->address && node->address != ASSIGNED_ADDRESSES + node->id)
-        buffer_add(&intake->given_addresses, &node->address, sizeof node->address);
+        buffer_add(&admission->given_addresses, &node->address, sizeof node->address);
     return true;
 }
 
-static uint32_t assign_address(const struct intake *intake, uint32_t id)
+static uint32_t assign_address(const struct admission *admission, uint32_t id)
 {
-    const uint32_t *given = (const uint32_t *)intake->given_addresses.bytes;
-    size_t count = intake->given_addresses.size / sizeof *given;
+    const uint32_t *given = (const uint32_t *)admission->given_addresses.bytes;
+    size_t count = admission->given_addresses.size / sizeof *given;
     uint32_t address = ASSIGNED_ADDRESSES + id;
     for (size_t i = 0; i < count;) {
         if (given[i++] == address) {
@@ -150,11 +150,11 @@ static bool only_changes_settings(const struct enrolment *wish, const struct led
            (wish->keep_role || (wish->role == node->role && wish->one_way == node->one_way));
 }
 
-static bool check_applicant(const struct intake *intake, const struct applicant *applicant,
+static bool check_applicant(const struct admission *admission, const struct applicant *applicant,
                             struct error *error)
 {
     const struct ledger_node *node = &applicant->node;
-    bool replace = intake->issue.enrolment->replace;
+    bool replace = admission->issue.enrolment->replace;
     if (node->id && strcmp(node->name, applicant->name) != 0)
         return fail_input(error, "'%s' differs from the enrolled '%s' only in case; choose another",
                           applicant->name, node->name);
@@ -168,7 +168,7 @@ static bool check_applicant(const struct intake *intake, const struct applicant 
             node->name);
     if (!node->id && replace)
         return fail_input(error, "'%s' is not enrolled; leave out --replace", applicant->name);
-    return replace || issue_is_free(&intake->issue, applicant->name, error);
+    return replace || issue_is_free(&admission->issue, applicant->name, error);
 }
 
 static bool take_settings(const struct issue *issue, struct ledger_node *node, struct error *error)
@@ -198,16 +198,16 @@ static bool take_settings(const struct issue *issue, struct ledger_node *node, s
     return true;
 }
 
-static void admit(struct intake *intake, struct applicant *applicant)
+static void admit(struct admission *admission, struct applicant *applicant)
 {
-    const struct enrolment *wish = intake->issue.enrolment;
+    const struct enrolment *wish = admission->issue.enrolment;
     struct ledger_node *node = &applicant->node;
     if (!node->id || (!wish->keep_role && wish->role != node->role)) {
-        node->settings.on_demand = wish->role == ROLE_RELAY && intake->issue.network->on_demand;
-        node->settings.encrypts = wish->role == ROLE_SOURCE && intake->issue.network->encrypts;
+        node->settings.on_demand = wish->role == ROLE_RELAY && admission->issue.network->on_demand;
+        node->settings.encrypts = wish->role == ROLE_SOURCE && admission->issue.network->encrypts;
     }
     if (!node->id) {
-        node->id = ++intake->highest_id;
+        node->id = ++admission->highest_id;
         memcpy(node->name, applicant->name, strlen(applicant->name) + 1);
     }
     if (!wish->keep_role) {
@@ -216,8 +216,8 @@ static void admit(struct intake *intake, struct applicant *applicant)
     }
     if (wish->address)
         node->address = wish->address;
-    else if (intake->issue.network->paper && !node->address)
-        node->address = assign_address(intake, node->id);
+    else if (admission->issue.network->paper && !node->address)
+        node->address = assign_address(admission, node->id);
 
     /* From the clock, so that a ledger restored from a backup issues no key a second time. */
     uint32_t now = (uint32_t)(unix_ms() / 1000);
@@ -228,49 +228,49 @@ static void admit(struct intake *intake, struct applicant *applicant)
 static bool decide_enrolment(void *context, struct ledger *ledger, struct entry_list *entries,
                              struct error *error)
 {
-    struct intake *intake = context;
-    const struct enrolment *wish = intake->issue.enrolment;
-    const struct network *network = intake->issue.network;
+    struct admission *admission = context;
+    const struct enrolment *wish = admission->issue.enrolment;
+    const struct network *network = admission->issue.network;
     struct ledger_head head;
     if (!ledger_head(ledger, &head, error) ||
-        !ledger_nodes(ledger, NULL, survey_node, intake, error))
+        !ledger_nodes(ledger, NULL, survey_node, admission, error))
         return false;
-    if (!wish->replace && wish->count > ZC_MAX_NODE - intake->highest_id)
+    if (!wish->replace && wish->count > ZC_MAX_NODE - admission->highest_id)
         return fail_input(error, "a network holds at most %" PRIu32 " nodes, and this has %" PRIu32,
-                          ZC_MAX_NODE, intake->highest_id);
-    if (intake->address_taken)
+                          ZC_MAX_NODE, admission->highest_id);
+    if (admission->address_taken)
         return fail_input(error, "another node has that address; choose another");
 
-    bool had_one_way = intake->has_one_way;
+    bool had_one_way = admission->has_one_way;
     for (size_t i = 0; i < wish->count; i++) {
-        struct applicant *applicant = &intake->applicants[i];
+        struct applicant *applicant = &admission->applicants[i];
         struct ledger_node *node = &applicant->node;
         applicant->keeps_key = node->id && only_changes_settings(wish, node);
-        if (!check_applicant(intake, applicant, error))
+        if (!check_applicant(admission, applicant, error))
             return false;
         if (!applicant->keeps_key)
-            admit(intake, applicant);
-        if (!take_settings(&intake->issue, node, error))
+            admit(admission, applicant);
+        if (!take_settings(&admission->issue, node, error))
             return false;
         add_node_entry(entries, network, applicant->keeps_key ? ENTRY_SETTINGS : ENTRY_ENROLL,
                        node);
-        intake->changed += applicant->keeps_key;
-        intake->has_one_way |= node->one_way;
+        admission->changed += applicant->keeps_key;
+        admission->has_one_way |= node->one_way;
     }
 
     /* Relays learn from a key message that the network has one-way sources. */
-    uint32_t wanted = intake->has_one_way && !had_one_way ? one_more(&head.key) : 0;
+    uint32_t wanted = admission->has_one_way && !had_one_way ? one_more(&head.key) : 0;
     if (wish->replace && wanted < head.key.epoch + CHANGES_TO_EXCLUDE)
         wanted = head.key.epoch + CHANGES_TO_EXCLUDE;
     want_epoch(entries, network, &head.key, wanted);
-    intake->epoch = head.key.epoch;
+    admission->epoch = head.key.epoch;
     return true;
 }
 
-static bool hand_out(const struct intake *intake, const struct applicant *applicant,
+static bool hand_out(const struct admission *admission, const struct applicant *applicant,
                      struct error *error)
 {
-    const struct issue *issue = &intake->issue;
+    const struct issue *issue = &admission->issue;
     const struct ledger_node *node = &applicant->node;
     if (applicant->keeps_key)
         return true;
@@ -281,13 +281,13 @@ static bool hand_out(const struct intake *intake, const struct applicant *applic
         .id = node->id,
         .generation = node->generation,
         .address = node->address,
-        .epoch = intake->epoch,
+        .epoch = admission->epoch,
         .traits = (uint8_t)((node->role == ROLE_RELAY ? ZC_TRAIT_RELAY : 0) |
                             (node->one_way ? ZC_TRAIT_ONE_WAY : 0) |
                             (issue->network->paper ? ZC_TRAIT_PAPER : 0) |
                             (node->settings.on_demand ? ZC_TRAIT_ON_DEMAND : 0) |
                             (node->settings.encrypts ? ZC_TRAIT_ENCRYPTS : 0) |
-                            (intake->has_one_way ? ZC_TRAIT_ONE_WAY_ALLOWED : 0)),
+                            (admission->has_one_way ? ZC_TRAIT_ONE_WAY_ALLOWED : 0)),
     };
     if (issue->enrolment->replace &&
         !issue_retire(issue, node->name, applicant->previous_generation, error))
@@ -295,15 +295,15 @@ static bool hand_out(const struct intake *intake, const struct applicant *applic
     return issue_node(issue, node->name, &facts, error);
 }
 
-static bool hand_out_all(const struct intake *intake, struct error *error)
+static bool hand_out_all(const struct admission *admission, struct error *error)
 {
-    for (size_t i = 0; i < intake->issue.enrolment->count; i++)
-        if (!hand_out(intake, &intake->applicants[i], error))
+    for (size_t i = 0; i < admission->issue.enrolment->count; i++)
+        if (!hand_out(admission, &admission->applicants[i], error))
             return fail(error,
                         "%s. The nodes are enrolled, but those from '%s' on have no key yet; put "
                         "that right, then enrol them with --replace",
-                        error->text, intake->applicants[i].name);
-    return issue_sync(&intake->issue, error);
+                        error->text, admission->applicants[i].name);
+    return issue_sync(&admission->issue, error);
 }
 
 static bool check_wish(const struct network *network, const struct enrolment *wish,
@@ -330,15 +330,16 @@ static bool check_wish(const struct network *network, const struct enrolment *wi
 bool network_enroll(const struct network *network, const struct enrolment *enrolment,
                     size_t *changed, struct error *error)
 {
-    struct intake intake = {.issue = {network, enrolment, .lock = -1}};
-    bool ok = check_wish(network, enrolment, error) && list_applicants(&intake, error) &&
-              issue_begin(&intake.issue, error) &&
-              update(network, decide_enrolment, &intake, error) && hand_out_all(&intake, error);
-    *changed = intake.changed;
-    issue_end(&intake.issue);
-    buffer_free(&intake.given_addresses);
-    free(intake.by_name);
-    free(intake.applicants);
+    struct admission admission = {.issue = {network, enrolment, .lock = -1}};
+    bool ok = check_wish(network, enrolment, error) && list_applicants(&admission, error) &&
+              issue_begin(&admission.issue, error) &&
+              update(network, decide_enrolment, &admission, error) &&
+              hand_out_all(&admission, error);
+    *changed = admission.changed;
+    issue_end(&admission.issue);
+    buffer_free(&admission.given_addresses);
+    free(admission.by_name);
+    free(admission.applicants);
     return ok;
 }
 
@@ -390,7 +391,7 @@ bool network_revoke(const struct network *network, const char *name, struct ledg
     return update(network, decide_revocation, &(struct revocation){network, name, node}, error);
 }
 
-struct rotation {
+struct key_request {
     const struct network *network;
     uint32_t wanted;
 };
@@ -398,19 +399,19 @@ struct rotation {
 static bool decide_rotation(void *context, struct ledger *ledger, struct entry_list *entries,
                             struct error *error)
 {
-    struct rotation *rotation = context;
+    struct key_request *request = context;
     struct ledger_head head;
     if (!ledger_head(ledger, &head, error))
         return false;
-    rotation->wanted = one_more(&head.key);
-    want_epoch(entries, rotation->network, &head.key, rotation->wanted);
+    request->wanted = one_more(&head.key);
+    want_epoch(entries, request->network, &head.key, request->wanted);
     return true;
 }
 
 bool network_rotate(const struct network *network, uint32_t *wanted, struct error *error)
 {
-    struct rotation rotation = {network};
-    bool ok = update(network, decide_rotation, &rotation, error);
-    *wanted = rotation.wanted;
+    struct key_request request = {network};
+    bool ok = update(network, decide_rotation, &request, error);
+    *wanted = request.wanted;
     return ok;
 }

@@ -58,14 +58,14 @@ static void add_seq(struct buffer *out, const struct entry *entry)
         buffer_printf(out, "-%" PRIu32, entry->seq + span - 1);
 }
 
-static void add_path(struct buffer *out, const struct entry *entry)
+void add_path_text(struct buffer *out, const struct entry *entry)
 {
     add_name(out, "", &entry->origin);
     for (unsigned i = 0; i < entry->hops; i++)
         add_name(out, " > ", &entry->path[i].relay);
 }
 
-static void add_stretch(struct buffer *out, const struct entry *entry)
+void add_stretch_text(struct buffer *out, const struct entry *entry)
 {
     if (entry->after.name_size && entry->before.name_size) {
         add_name(out, "between ", &entry->after);
@@ -119,10 +119,10 @@ static void add_summary(struct buffer *out, const struct entry *entry)
 {
     switch (entry->type) {
     case ENTRY_READING:
-        add_path(out, entry);
+        add_path_text(out, entry);
         break;
     case ENTRY_ALERT:
-        add_stretch(out, entry);
+        add_stretch_text(out, entry);
         break;
     case ENTRY_ENROLL:
         buffer_printf(out, "as a %s%s", entry->one_way ? "one-way " : "", role_name(entry->role));

@@ -30,6 +30,10 @@ void add_shown(struct buffer *out, struct bytes text);
 /* Adds a JSON string, with its quotes; `null` if the text is not UTF-8. */
 void add_json_string(struct buffer *out, struct bytes text);
 
+/* Adds a reading's path as "s1 > r1"; an alert's stretch as "between r1 and r2", if it has one. */
+void add_path_text(struct buffer *out, const struct entry *entry);
+void add_stretch_text(struct buffer *out, const struct entry *entry);
+
 /* The words for an entry's flags, with `between` between them. Adds nothing if it has none. */
 void add_marks(struct buffer *out, unsigned flags, const char *between);
 

@@ -187,7 +187,7 @@ void gateway_stored(struct gateway *gateway, int64_t now)
 
     struct entry entry;
     bool may_shut_out = false;
-    for (size_t at = 0; entry_list_next(&batch->news, &at, &entry);) {
+    for (size_t at = 0; entry_list_next(&batch->their_entries, &at, &entry);) {
         may_shut_out |= entry.type == ENTRY_REVOKE || entry.type == ENTRY_ENROLL;
         follow_entry(parts, &entry);
     }

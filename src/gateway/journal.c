@@ -71,7 +71,7 @@ void journal_stored(struct journal *journal)
 {
     const struct ledger_batch *taken = &journal->taken;
     /* A caller that has no ledger leaves `size` at 0. */
-    uint64_t at_least = journal->known + taken->news.count + taken->entries.count;
+    uint64_t at_least = journal->known + taken->their_entries.count + taken->entries.count;
     journal->known = taken->size > at_least ? taken->size : at_least;
-    entry_list_drop_known(&journal->open.entries, &taken->news);
+    entry_list_drop_known(&journal->open.entries, &taken->their_entries);
 }

@@ -1,6 +1,7 @@
 #include "ledger/append.h"
 
 #include "ledger/node_table.h"
+#include "ledger/parts.h"
 
 enum {
     UNJOINED_ROWS = 4 /* so few rows waste little room, and joining writes each byte again */
@@ -9,6 +10,7 @@ enum {
 /* The entries that this commit has added to the open block. */
 struct appender {
     struct log_view *log;
+    struct contents_builder *contents;
     uint64_t first;
     struct open_block open;
     struct buffer frames;
@@ -82,18 +84,22 @@ static bool append_leaf(struct appender *appender, struct bytes leaf, struct err
         if (!node_table_apply(appender->log, &entry, error))
             return false;
     }
+    if (!contents_add(appender->contents, appender->log->store, &entry, error))
+        return false;
     index_add(&appender->open.index, &entry);
     frame_add(&appender->frames, &(struct frame){entry.index, false, leaf});
 
     struct hash hash = merkle_leaf(leaf);
     unsigned top = frontier_add(&head->tree, 0, &hash);
-    return top < BLOCK_LEVEL || close_block(appender, top, error);
+    return parts_store(appender->log->store, &head->tree, error) &&
+           (top < BLOCK_LEVEL || close_block(appender, top, error));
 }
 
-bool append_entries(struct log_view *log, struct open_block *open, const struct entry_list *entries,
+bool append_entries(struct log_view *log, struct open_block *open,
+                    struct contents_builder *contents, const struct entry_list *entries,
                     struct error *error)
 {
-    struct appender appender = {log, log->head.tree.size, *open};
+    struct appender appender = {log, contents, log->head.tree.size, *open};
     if (log->head.tree.size % BLOCK_ENTRIES == 0)
         appender.open.whole = true;
     bool ok = true;
@@ -101,6 +107,7 @@ bool append_entries(struct log_view *log, struct open_block *open, const struct 
     for (size_t at = 0; ok && entry_list_next_leaf(entries, &at, &leaf);)
         ok = append_leaf(&appender, leaf, error);
     ok = ok && (!appender.frames.size || add_row(&appender, error));
+    ok = ok && contents_apply_prune(contents, log, error);
     if (ok)
         *open = appender.open;
     buffer_free(&appender.frames);

@@ -1,6 +1,8 @@
 #include "ledger/audit.h"
 
 #include "base/progress.h"
+#include "ledger/contents_builder.h"
+#include "ledger/parts.h"
 #include "ledger/proof.h"
 #include "ledger/roster.h"
 
@@ -14,7 +16,10 @@ struct auditor {
     struct block block;
     struct block_index index;
     struct index_check index_check;
+    struct block_parts parts;
+    struct span false_part; /* the first whose stored hash is another; or empty */
     struct roster roster;
+    struct contents_builder contents;
 
     /*
      * Pruning leaves only the hash of a leaf, which does not say what it was. So a prune signs a
@@ -63,8 +68,13 @@ static bool take_frames(struct auditor *auditor, uint64_t end, struct error *err
             return fail_entry(auditor->store, entry.index, error);
         struct hash hash = frame_hash(&frame);
         frontier_add(&auditor->computed.tree, 0, &hash);
-        if (!frame.pruned)
-            take_entry(auditor, &entry, &hash);
+        if (!auditor->false_part.end && !parts_agree(&auditor->parts, &auditor->computed.tree))
+            auditor->false_part = (struct span){entry.index + 1 - PART_ENTRIES, entry.index + 1};
+        if (frame.pruned)
+            continue;
+        take_entry(auditor, &entry, &hash);
+        if (!contents_add(&auditor->contents, auditor->store, &entry, error))
+            return false;
     }
     return block_done(block) ||
            fail_damaged(auditor->store, error, "something was inserted after entry %" PRIu64,
@@ -91,7 +101,8 @@ static bool audit_block(struct auditor *auditor, struct span span, struct error 
     struct store *store = auditor->store;
     bool full = span.end - span.first == BLOCK_ENTRIES;
     auditor->index = (struct block_index){0};
-    if (!block_load(&auditor->block, store, span.first, error))
+    if (!block_load(&auditor->block, store, span.first, error) ||
+        !parts_load(store, span.first, &auditor->parts, error))
         return false;
     if (full && !auditor->block.rows.count && span.end <= auditor->stored.pruned) {
         struct hash hash;
@@ -123,6 +134,13 @@ static bool check_peaks(struct auditor *auditor, struct error *error)
             return fail_entries(auditor->store, span, "are not all as they were signed", error);
     }
     return true;
+}
+
+/* Only once the entries are known to be the signed ones is the fault with the stored hash. */
+static bool check_parts(const struct auditor *auditor, struct error *error)
+{
+    return !auditor->false_part.end || fail_entries(auditor->store, auditor->false_part,
+                                                    "do not have their stored hash", error);
 }
 
 static bool check_head(struct auditor *auditor, struct error *error)
@@ -171,9 +189,12 @@ bool audit_head(struct store *store, const struct head *head, struct audit *audi
     audit->intruders = (struct intruders){0};
 
     bool ok =
-        head_verify(head, audit->verifier, error) && audit_blocks(auditor, error) &&
-        check_peaks(auditor, error) && check_head(auditor, error) &&
+        head_verify(head, audit->verifier, error) &&
+        contents_audit_begin(&auditor->contents, store, head, error) &&
+        audit_blocks(auditor, error) && check_peaks(auditor, error) &&
+        check_parts(auditor, error) && check_head(auditor, error) &&
         roster_check_tables(&auditor->roster, store, audit->visit_node, audit->context, error) &&
+        contents_audit_end(&auditor->contents, store, head, error) &&
         (!audit->since || proof_extends(&(struct log_view){store, *head}, audit->since, error));
     if (ok) {
         audit->checkpoint = (struct checkpoint){head->tree.size, frontier_root(&head->tree)};
@@ -182,6 +203,7 @@ bool audit_head(struct store *store, const struct head *head, struct audit *audi
     }
     block_free(&auditor->block);
     buffer_free(&auditor->index_check.rows.bytes);
+    contents_builder_free(&auditor->contents);
     roster_free(&auditor->roster);
     free(auditor);
     return ok;

@@ -1,7 +1,7 @@
 /*
- * The audit recomputes the tree, the indexes and the tables of nodes from the entries, and holds
- * them against what is stored and signed. It needs no secret, writes nothing, and takes bounded
- * memory.
+ * The audit recomputes the tree, the indexes, the table of contents and the tables of nodes from
+ * the entries, and holds them against what is stored and signed. It needs no secret, writes
+ * nothing, and takes bounded memory.
  */
 #ifndef ZIRCON_LEDGER_AUDIT_H
 #define ZIRCON_LEDGER_AUDIT_H

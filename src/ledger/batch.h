@@ -18,9 +18,9 @@ struct ledger_batch {
     uint64_t snapshot;        /* raises the head's */
 
     /* Set by ledger_commit(). */
-    struct entry_list news;         /* what others appended from `known` on; see below */
-    struct blob_list their_records; /* what other gateways stored since this handle last looked */
-    uint64_t size;                  /* of the log, afterwards */
+    struct entry_list their_entries; /* what others appended from `known` on */
+    struct blob_list their_records;  /* what other gateways stored since this handle last looked */
+    uint64_t size;                   /* of the log, afterwards */
     bool refused;   /* it failed for good: this gateway is revoked, or the log moved or went back */
     bool went_back; /* that was the cause */
 };

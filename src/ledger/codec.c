@@ -11,6 +11,14 @@ struct bytes read_line(struct reader *reader)
     return line;
 }
 
+struct bytes read_to_space(struct reader *reader)
+{
+    const uint8_t *end = reader->left ? memchr(reader->at, ' ', reader->left) : NULL;
+    struct bytes word = read_bytes(reader, end ? (size_t)(end - reader->at) : reader->left);
+    read_literal(reader, " ");
+    return word;
+}
+
 bool read_literal(struct reader *reader, const char *text)
 {
     size_t size = strlen(text);

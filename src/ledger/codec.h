@@ -114,6 +114,8 @@ static inline void read_into(struct reader *reader, void *to, size_t size)
 
 /* The next line, without its newline, which must be there. */
 struct bytes read_line(struct reader *reader);
+/* All up to the next space, which is skipped, or to the end. */
+struct bytes read_to_space(struct reader *reader);
 /* Whether `text` comes next; if so, it is skipped. */
 bool read_literal(struct reader *reader, const char *text);
 

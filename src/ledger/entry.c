@@ -202,6 +202,21 @@ static inline void read_body(struct reader *reader, struct entry *entry)
     }
 }
 
+static inline void read_start(struct reader *reader, struct entry *entry)
+{
+    entry->received_ms = (int64_t)read_number(reader, LAST_MS);
+    entry->gateway = read_number32(reader);
+    read_node(reader, &entry->origin);
+}
+
+bool entry_peek(struct entry *entry, struct bytes leaf)
+{
+    struct reader reader = reader_of(leaf);
+    read_bytes(&reader, 2); /* the version and the type */
+    read_start(&reader, entry);
+    return !reader.failed;
+}
+
 bool entry_decode(struct entry *entry, const uint8_t *leaf, size_t size)
 {
     if (size < 2 || leaf[1] < ENTRY_READING || leaf[1] > ENTRY_LAST_TYPE)
@@ -212,9 +227,7 @@ bool entry_decode(struct entry *entry, const uint8_t *leaf, size_t size)
     entry->type = (enum entry_type)leaf[1];
 
     struct reader reader = {leaf + 2, size - 2, false};
-    entry->received_ms = (int64_t)read_number(&reader, LAST_MS);
-    entry->gateway = read_number32(&reader);
-    read_node(&reader, &entry->origin);
+    read_start(&reader, entry);
     entry->generation = read_number32(&reader);
     entry->address = read_number32(&reader);
     read_body(&reader, entry);

@@ -155,6 +155,9 @@ void entry_encode(const struct entry *entry, struct buffer *out);
 /* False for bytes that are damaged, or of a newer version. Leaves `index` as it is. */
 bool entry_decode(struct entry *entry, const uint8_t *leaf, size_t size);
 
+/* Far quicker: reads only `received_ms`, `gateway` and `origin`, and leaves the rest as it is. */
+bool entry_peek(struct entry *entry, struct bytes leaf);
+
 /* Encoded entries, one after another. All zeros is an empty list. */
 struct entry_list {
     struct buffer bytes;

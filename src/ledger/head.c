@@ -125,10 +125,21 @@ bool head_verify(const struct head *head, const struct verifier *verifier, struc
            fail(error, "the stored tree is not the one that the checkpoint signs");
 }
 
-void head_sign(struct head *head, const struct verifier *verifier, const uint8_t seed[SEED_SIZE])
+struct bytes head_extension(const struct head *head)
+{
+    struct reader reader = reader_of(head_checkpoint(head));
+    read_line(&reader); /* the origin */
+    read_line(&reader); /* the size */
+    read_line(&reader); /* the root */
+    return read_line(&reader);
+}
+
+void head_sign(struct head *head, const char *extension, const struct verifier *verifier,
+               const uint8_t seed[SEED_SIZE])
 {
     struct buffer note = {0};
     struct checkpoint checkpoint = {head->tree.size, frontier_root(&head->tree)};
+    put_bytes((uint8_t *)checkpoint.extension, extension, strnlen(extension, EXTENSION_MAX_SIZE));
     checkpoint_sign(&checkpoint, verifier, seed, &note);
     head->checkpoint_size = note.size;
     memcpy(head->checkpoint, note.bytes, note.size);

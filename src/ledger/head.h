@@ -17,7 +17,7 @@ struct head {
     bool moved;            /* to another store, so that this one takes no more entries */
     struct frontier tree;
     size_t checkpoint_size;
-    uint8_t checkpoint[2 * ORIGIN_MAX_SIZE + 256];
+    uint8_t checkpoint[2 * ORIGIN_MAX_SIZE + EXTENSION_MAX_SIZE + 256];
 };
 
 static inline struct bytes head_checkpoint(const struct head *head)
@@ -53,6 +53,10 @@ bool head_matches(const struct head *head, const struct checkpoint *checkpoint);
 /* Fails unless the head's tree is the one that `verifier` signed. */
 bool head_verify(const struct head *head, const struct verifier *verifier, struct error *error);
 
-void head_sign(struct head *head, const struct verifier *verifier, const uint8_t seed[SEED_SIZE]);
+/* The line that the checkpoint has after its root; empty if none. It verifies no signature. */
+struct bytes head_extension(const struct head *head);
+
+void head_sign(struct head *head, const char *extension, const struct verifier *verifier,
+               const uint8_t seed[SEED_SIZE]);
 
 #endif

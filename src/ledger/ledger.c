@@ -18,13 +18,13 @@ struct ledger {
     struct search_cache found;
 };
 
-static bool view_log(struct ledger *ledger, struct log_view *log, struct error *error)
+bool ledger_view(struct ledger *ledger, struct log_view *log, struct error *error)
 {
     if (ledger->writer)
         return writer_view(ledger->writer, log, error);
     *log = (struct log_view){ledger->store};
     return head_load(log->store, &log->head, error) &&
-           head_check_origin(log->store, &log->head, ledger->origin, error);
+           (!ledger->origin || head_check_origin(log->store, &log->head, ledger->origin, error));
 }
 
 /* A table has its sum only at one moment, so this begins a transaction unless there is one. */
@@ -32,7 +32,7 @@ static bool begin_reading(struct ledger *ledger, struct log_view *log, bool *beg
                           struct error *error)
 {
     *began = ledger->writer && !ledger->store->in_transaction;
-    return (!*began || store_begin(ledger->store, false, error)) && view_log(ledger, log, error);
+    return (!*began || store_begin(ledger->store, false, error)) && ledger_view(ledger, log, error);
 }
 
 static bool end_reading(struct ledger *ledger, bool began, bool ok)
@@ -58,13 +58,14 @@ static bool open_store(struct ledger *ledger, const struct ledger_config *config
         return writer_start_log(ledger->writer, error);
 
     struct log_view log;
-    return ledger->writer ? writer_check_log(ledger->writer, error) : view_log(ledger, &log, error);
+    return ledger->writer ? writer_check_log(ledger->writer, error)
+                          : ledger_view(ledger, &log, error);
 }
 
 struct ledger *ledger_open(const struct ledger_config *config, struct error *error)
 {
     struct ledger *ledger = allocate(1, sizeof *ledger);
-    ledger->origin = duplicate(config->origin);
+    ledger->origin = config->origin ? duplicate(config->origin) : NULL;
     ledger->gateway = config->gateway;
     if (open_store(ledger, config, error))
         return ledger;
@@ -93,7 +94,7 @@ struct store *ledger_store(struct ledger *ledger)
 bool ledger_head(struct ledger *ledger, struct ledger_head *head, struct error *error)
 {
     struct log_view log;
-    if (!view_log(ledger, &log, error))
+    if (!ledger_view(ledger, &log, error))
         return false;
     *head =
         (struct ledger_head){log.head.tree.size, log.head.pruned, log.head.snapshot, log.head.key};
@@ -104,7 +105,7 @@ bool ledger_select(struct ledger *ledger, const struct ledger_query *query, ledg
                    void *context, struct error *error)
 {
     struct log_view log;
-    if (!view_log(ledger, &log, error))
+    if (!ledger_view(ledger, &log, error))
         return false;
     log.checker = NULL; /* it goes by indexes that no signature covers anyway */
     return search_select(&log, query, visit, context, error);
@@ -116,14 +117,14 @@ bool ledger_scan(struct ledger *ledger, uint64_t first, uint64_t end, ledger_vis
     struct ledger_query query = {first, end};
     struct log_view log;
     return first >= end ||
-           (view_log(ledger, &log, error) && search_select(&log, &query, visit, context, error));
+           (ledger_view(ledger, &log, error) && search_select(&log, &query, visit, context, error));
 }
 
 bool ledger_find(struct ledger *ledger, uint32_t origin, uint32_t seq, ledger_visitor *visit,
                  void *context, struct error *error)
 {
     struct log_view log;
-    return view_log(ledger, &log, error) &&
+    return ledger_view(ledger, &log, error) &&
            search_number(&ledger->found, &log, origin, seq, visit, context, error);
 }
 
@@ -162,7 +163,7 @@ bool ledger_nodes(struct ledger *ledger, const char *name, ledger_node_visitor *
 bool ledger_checkpoint(struct ledger *ledger, struct buffer *out, struct error *error)
 {
     struct log_view log;
-    if (!view_log(ledger, &log, error))
+    if (!ledger_view(ledger, &log, error))
         return false;
     buffer_add(out, log.head.checkpoint, log.head.checkpoint_size);
     return true;
@@ -171,7 +172,7 @@ bool ledger_checkpoint(struct ledger *ledger, struct buffer *out, struct error *
 bool ledger_receipt(struct ledger *ledger, uint64_t index, struct buffer *out, struct error *error)
 {
     struct log_view log;
-    if (!view_log(ledger, &log, error))
+    if (!ledger_view(ledger, &log, error))
         return false;
     log.checker = NULL; /* a receipt is its own check */
     return proof_receipt(&log, index, out, error);
@@ -259,7 +260,7 @@ bool ledger_audit(struct ledger *ledger, struct audit *audit, struct error *erro
 bool ledger_prune(struct ledger *ledger, struct prune *prune, struct error *error)
 {
     struct log_view log;
-    return check_writer(ledger, error) && view_log(ledger, &log, error) &&
+    return check_writer(ledger, error) && ledger_view(ledger, &log, error) &&
            prune_log(ledger->writer, &log, prune, error);
 }
 
@@ -283,6 +284,6 @@ bool ledger_copy(struct ledger *ledger, const char *location, bool move, struct 
     if (!store_begin(ledger->store, false, error))
         return false;
     struct log_view log;
-    bool ok = view_log(ledger, &log, error) && copy_log(&log, location, audit, error);
+    bool ok = ledger_view(ledger, &log, error) && copy_log(&log, location, audit, error);
     return store_end(ledger->store, ok, error);
 }

@@ -17,7 +17,7 @@ struct ledger;
 
 struct ledger_config {
     const char *location; /* a file's path, or a postgresql:// URL */
-    const char *origin;   /* the log's name in checkpoints; opening another network's log fails */
+    const char *origin;   /* the log's name in checkpoints; a reader may give NULL, for any */
     const uint8_t *signing_seed; /* 32 bytes of Ed25519; NULL opens it for reading */
     uint32_t gateway;            /* who writes; a revoked gateway is refused */
     bool create;

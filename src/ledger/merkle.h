@@ -47,6 +47,14 @@ struct span {
     uint64_t first, end;
 };
 
+/* The level of the largest complete subtree that begins a span, which is not empty. */
+static inline unsigned first_subtree(struct span span)
+{
+    unsigned fits = 63U - (unsigned)__builtin_clzll(span.end - span.first);
+    unsigned aligned = span.first ? (unsigned)__builtin_ctzll(span.first) : fits;
+    return aligned < fits ? aligned : fits;
+}
+
 /* The subtrees whose hashes prove leaf `index` of `size`, from its sibling up. Returns how many. */
 size_t merkle_inclusion_path(uint64_t index, uint64_t size, struct span path[TREE_LEVELS]);
 

@@ -80,7 +80,7 @@ void checkpoint_sign(const struct checkpoint *checkpoint, const struct verifier 
     size_t start = out->size;
     buffer_printf(out, "%s\n%" PRIu64 "\n", verifier->name, checkpoint->size);
     base64_add(out, hash_bytes(&checkpoint->root));
-    buffer_add_text(out, "\n");
+    buffer_printf(out, *checkpoint->extension ? "\n%s\n" : "%s\n", checkpoint->extension);
 
     uint8_t signature[sizeof verifier->id + ED25519_SIGNATURE_SIZE];
     ed25519_sha512_sign(verifier->key, seed, out->size - start, out->bytes + start,
@@ -169,5 +169,8 @@ bool checkpoint_open(struct checkpoint *checkpoint, struct bytes note,
     if (ok)
         memcpy(checkpoint->root.bytes, root.bytes, HASH_SIZE);
     buffer_free(&root);
+    struct bytes line = read_line(&reader);
+    size_t size = line.size < EXTENSION_MAX_SIZE ? line.size : EXTENSION_MAX_SIZE;
+    *put_bytes((uint8_t *)checkpoint->extension, line.at, size) = '\0';
     return ok || malformed(error);
 }

@@ -9,7 +9,8 @@
 
 enum {
     ORIGIN_MAX_SIZE = 255,
-    SEED_SIZE = 32
+    SEED_SIZE = 32,
+    EXTENSION_MAX_SIZE = 127,
 };
 
 /* A log's public key. Its name is the log's origin. */
@@ -30,6 +31,8 @@ char *verifier_key(const char *origin, const uint8_t seed[SEED_SIZE]);
 struct checkpoint {
     uint64_t size;
     struct hash root;
+    char extension[EXTENSION_MAX_SIZE +
+                   1]; /* the line after the root, if any; a longer one is cut */
 };
 
 /* Adds the signed text. */

@@ -60,8 +60,8 @@ static bool keep_leaf(void *context, const struct entry *entry, struct bytes lea
     return true;
 }
 
-static bool prove_leaf(const struct log_view *log, uint64_t index, struct bytes leaf,
-                       struct buffer *out, struct error *error)
+bool proof_inclusion(const struct log_view *log, uint64_t index, struct bytes leaf,
+                     struct buffer *out, struct error *error)
 {
     struct span path[TREE_LEVELS];
     struct hash proof[TREE_LEVELS];
@@ -74,17 +74,22 @@ static bool prove_leaf(const struct log_view *log, uint64_t index, struct bytes 
                                 bytes_of_proof(proof, count), hash_bytes(&root)))
         return fail_damaged(log->store, error, "entry %" PRIu64 " does not lead to the checkpoint",
                             index);
+    buffer_add(out, proof, count * HASH_SIZE);
+    return true;
+}
 
+static void add_receipt(const struct log_view *log, uint64_t index, struct bytes leaf,
+                        struct bytes proof, struct buffer *out)
+{
     buffer_add_text(out, RECEIPT_FORMAT "v1\nextra ");
     base64_add(out, leaf);
     buffer_printf(out, "\nindex %" PRIu64 "\n", index);
-    for (size_t i = 0; i < count; i++) {
-        base64_add(out, hash_bytes(&proof[i]));
+    for (size_t at = 0; at < proof.size; at += HASH_SIZE) {
+        base64_add(out, (struct bytes){proof.at + at, HASH_SIZE});
         buffer_add_text(out, "\n");
     }
     buffer_add_text(out, "\n");
     buffer_add(out, log->head.checkpoint, log->head.checkpoint_size);
-    return true;
 }
 
 bool proof_receipt(const struct log_view *log, uint64_t index, struct buffer *out,
@@ -94,10 +99,14 @@ bool proof_receipt(const struct log_view *log, uint64_t index, struct buffer *ou
         return fail(error, "there is no entry %" PRIu64 ": the log has %" PRIu64, index,
                     log->head.tree.size);
     struct buffer leaf = {0};
+    struct buffer proof = {0};
     struct log_walk walk = {index, index + 1, .visit = keep_leaf, .context = &leaf};
     bool ok = walk_log(log, &walk, error) &&
               (leaf.size || fail(error, "entry %" PRIu64 " was pruned", index)) &&
-              prove_leaf(log, index, bytes_of(&leaf), out, error);
+              proof_inclusion(log, index, bytes_of(&leaf), &proof, error);
+    if (ok)
+        add_receipt(log, index, bytes_of(&leaf), bytes_of(&proof), out);
+    buffer_free(&proof);
     buffer_free(&leaf);
     return ok;
 }

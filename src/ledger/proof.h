@@ -11,6 +11,10 @@
 bool proof_receipt(const struct log_view *log, uint64_t index, struct buffer *out,
                    struct error *error);
 
+/* Adds to `out` the hashes that lead from the entry at `index`, which is `leaf`, to the root. */
+bool proof_inclusion(const struct log_view *log, uint64_t index, struct bytes leaf,
+                     struct buffer *out, struct error *error);
+
 /* Fails unless the log begins with the log of `old`. */
 bool proof_extends(const struct log_view *log, const struct checkpoint *old, struct error *error);
 

@@ -3,6 +3,7 @@
 #include "base/clock.h"
 #include "base/progress.h"
 #include "ledger/audit.h"
+#include "ledger/parts.h"
 
 #include <unistd.h>
 
@@ -119,6 +120,7 @@ static bool sweep_some(struct writer *writer, uint64_t *next, bool drop_hashes, 
     }
     block_free(&block);
     buffer_free(&frames);
+    ok = ok && parts_prune(store, *next < log.head.pruned ? *next : log.head.pruned, error);
     if (ok && *next >= log.head.pruned) {
         *next = UINT64_MAX;
         ok = index_prune(store, log.head.pruned / BLOCK_ENTRIES, error);

@@ -5,7 +5,8 @@ static bool parse_proof(struct reader *reader, struct receipt *receipt, struct b
                         struct error *error)
 {
     if (!read_literal(reader, RECEIPT_FORMAT))
-        return fail_input(error, "this is not a receipt: one begins with " RECEIPT_FORMAT "v1");
+        return fail_input(error,
+                          "this is not a receipt or a statement, as `zircon prove` prints them");
     if (!read_literal(reader, "v1\n"))
         return fail_input(error, "the receipt has a newer format than v1; upgrade Zircon");
     if (!read_literal(reader, "extra ") || !base64_parse(read_line(reader), &receipt->leaf))

@@ -36,12 +36,6 @@ bool location_is_url(const char *location)
     return scheme && strncmp(location + scheme, "://", 3) == 0;
 }
 
-struct store *store_open(const char *location, enum store_access access, struct error *error)
-{
-    return location_is_url(location) ? postgres_open(location, access, error)
-                                     : sqlite_open(location, access, error);
-}
-
 void store_close(struct store *store)
 {
     if (store)

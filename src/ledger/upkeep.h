@@ -22,7 +22,10 @@ bool ledger_prune(struct ledger *ledger, struct prune *prune, struct error *erro
 bool ledger_copy(struct ledger *ledger, const char *location, bool move, struct audit *audit,
                  struct error *error);
 
-/* The rows under the handle, for tests that damage them. */
+/* The log as it is now, for work that needs more than ledger.h offers. */
+bool ledger_view(struct ledger *ledger, struct log_view *log, struct error *error);
+
+/* The rows under the handle, for a transaction of the caller's. */
 struct store *ledger_store(struct ledger *ledger);
 
 #endif

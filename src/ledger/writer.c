@@ -20,8 +20,9 @@ struct writer {
 
     struct frontier tree;   /* as this writer's last transaction left it */
     struct open_block open; /* of that tree */
-    uint64_t allowed_at;    /* the log's size when this gateway was last known not revoked */
-    bool barred;            /* this gateway is revoked, or the ledger has moved */
+    struct contents_builder contents;
+    uint64_t allowed_at; /* the log's size when this gateway was last known not revoked */
+    bool barred;         /* this gateway is revoked, or the ledger has moved */
 
     /* As of the last commit of a batch that succeeded. */
     bool has_committed;
@@ -53,6 +54,7 @@ void writer_free(struct writer *writer)
     if (!writer)
         return;
     trust_free(writer->trust);
+    contents_builder_free(&writer->contents);
     explicit_bzero(writer, sizeof *writer);
     free(writer);
 }
@@ -117,10 +119,14 @@ bool writer_begin(struct writer *writer, struct log_view *log, struct error *err
 bool writer_append(struct writer *writer, struct log_view *log, const struct entry_list *entries,
                    struct error *error)
 {
-    if (!append_entries(log, &writer->open, entries, error))
+    if (!contents_catch_up(&writer->contents, log, error) ||
+        !append_entries(log, &writer->open, &writer->contents, entries, error))
         return false;
-    if (entries->count)
-        head_sign(&log->head, &writer->verifier, writer->seed);
+    char line[EXTENSION_MAX_SIZE + 1];
+    contents_sign(&writer->contents, line);
+    if (entries->count || !bytes_equal(head_extension(&log->head),
+                                       (struct bytes){(const uint8_t *)line, strlen(line)}))
+        head_sign(&log->head, line, &writer->verifier, writer->seed);
     return true;
 }
 
@@ -131,6 +137,7 @@ bool writer_end(struct writer *writer, const struct log_view *log, bool ok, stru
         return true;
     }
     writer->open = (struct open_block){0};
+    writer->contents.started = false;
     return false;
 }
 
@@ -140,8 +147,8 @@ bool writer_start_log(struct writer *writer, struct error *error)
 {
     struct log_view log;
     trust_view_empty(writer->trust, &log);
-    head_sign(&log.head, &writer->verifier, writer->seed);
-    return writer_end(writer, &log, true, error);
+    return writer_end(writer, &log, writer_append(writer, &log, &(struct entry_list){0}, error),
+                      error);
 }
 
 static bool keep_going(void *context, const struct entry *entry, struct bytes leaf)
@@ -169,7 +176,7 @@ bool writer_mend(struct writer *writer, struct error *error)
         return false;
     bool ok = writer_view(writer, &log, error) && working_check(&log, &sound, error);
     store_rollback(writer->store);
-    if (!ok || (sound && trust_was_sealed(writer->trust)))
+    if (!ok || (sound && trust_was_sealed(writer->trust) && head_extension(&log.head).size))
         return ok;
 
     writer->store->lengthy = true;
@@ -220,7 +227,7 @@ static bool fetch_entries(struct writer *writer, const struct log_view *log,
         return fail(error, "the ledger %s was pruned past what this gateway has read; start again",
                     log->store->name);
 
-    struct entry_fetch fetch = {writer, &batch->news, writer->tree, error};
+    struct entry_fetch fetch = {writer, &batch->their_entries, writer->tree, error};
     struct log_walk walk = {batch->known, UINT64_MAX, .visit = fetch_entry, .context = &fetch};
     if (!walk_log(log, &walk, error) || writer->barred)
         return false;
@@ -264,7 +271,7 @@ static bool write_batch(struct writer *writer, struct log_view *log, struct ledg
     struct head *head = &log->head;
     if (!fetch(writer, log, batch, error))
         return false;
-    entry_list_drop_known(&batch->entries, &batch->news);
+    entry_list_drop_known(&batch->entries, &batch->their_entries);
 
     /* If the snapshot has fallen, the pages were dropped, and only who dropped them saves them all.
      */
@@ -311,7 +318,7 @@ static bool commit_or_fetch(struct writer *writer, struct log_view *log, struct 
 
 bool writer_commit(struct writer *writer, struct ledger_batch *batch, struct error *error)
 {
-    entry_list_clear(&batch->news);
+    entry_list_clear(&batch->their_entries);
     blob_list_clear(&batch->their_records);
     batch->refused = batch->went_back = writer->barred = false;
 

@@ -33,7 +33,7 @@ static const char *keep(struct forms *forms, const char *form)
     return text;
 }
 
-static void set_form(struct forms *forms, uint32_t id, const char *form)
+void forms_declare(struct forms *forms, uint32_t id, const char *form)
 {
     if (id > ZC_MAX_NODE)
         return;
@@ -53,13 +53,13 @@ static const char *known_form(const struct forms *forms, uint32_t id)
 
 static bool take_node(void *forms, const struct ledger_node *node)
 {
-    set_form(forms, node->id, node->settings.value_form);
+    forms_declare(forms, node->id, node->settings.value_form);
     return true;
 }
 
 static bool take_change(void *forms, const struct entry *entry)
 {
-    set_form(forms, entry->origin.id, entry->settings.value_form);
+    forms_declare(forms, entry->origin.id, entry->settings.value_form);
     return true;
 }
 

@@ -24,6 +24,9 @@ void forms_free(struct forms *forms);
 /* Takes up changed declarations. Whoever follows the log calls it before each round. */
 bool forms_update(struct forms *forms, struct error *error);
 
+/* For one who has no ledger, and knows the form of each node that will be asked about. */
+void forms_declare(struct forms *forms, uint32_t id, const char *form);
+
 /* Without `forms`, it is FORM_AUTOMATIC. The text lasts as long as they do. */
 const char *forms_find(struct forms *forms, const struct entry_node *node);
 

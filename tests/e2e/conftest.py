@@ -1,6 +1,9 @@
 """Fixtures for the end-to-end tests. harness.py and links.py hold what they are made of."""
 
 import contextlib
+import os
+import shutil
+import subprocess
 
 import pytest
 
@@ -20,6 +23,17 @@ def pytest_addoption(parser):
 def postgres_server():
     with postgres.Server() as started:
         yield started
+
+
+@pytest.fixture(scope="session")
+def go_verifier(tmp_path_factory):
+    """The program of tests/verifier."""
+    if not shutil.which("go") or not os.path.exists("/usr/share/gocode/src/golang.org/x/mod"):
+        pytest.skip("Go or golang-golang-x-mod-dev is not installed")
+    program = tmp_path_factory.mktemp("go") / "verify"
+    subprocess.run(["go", "build", "-o", program], cwd=harness.ROOT / "tests/verifier", check=True,
+                   env=os.environ | {"GO111MODULE": "off", "GOPATH": "/usr/share/gocode"})
+    return program
 
 
 @pytest.fixture

@@ -2,7 +2,6 @@
 
 import base64
 import json
-import os
 import re
 import shutil
 import subprocess
@@ -83,24 +82,18 @@ def test_a_changed_receipt_is_refused(make_network, key, receipt):
     assert "not a receipt" in check("hello", key, status=2).stderr
 
 
-def test_go_verifies_our_checkpoints_and_receipts(net, key, tmp_path):
-    if not shutil.which("go") or not os.path.exists("/usr/share/gocode/src/golang.org/x/mod"):
-        pytest.skip("Go or golang-golang-x-mod-dev is not installed")
-    verify = tmp_path / "verify"
-    subprocess.run(["go", "build", "-o", verify, ROOT / "tests/verifier/verify.go"], check=True,
-                   env=os.environ | {"GO111MODULE": "off", "GOPATH": "/usr/share/gocode"})
-
+def test_go_verifies_our_checkpoints_and_receipts(net, key, tmp_path, go_verifier):
     store(net, ["a", "b", "c", "d"])
     small = len(net.log())
     checkpoint = save(tmp_path / "checkpoint", net.run("checkpoint").stdout)
     store(net, [str(n) for n in range(3100)])
     ids = [*range(small), 1023, 1024, 2500, net.log()[-1]["id"]]
     receipts = [save(tmp_path / f"{n}.tlog-proof", net.run("prove", "--id", n).stdout) for n in ids]
-    output = subprocess.check_output([verify, key, *receipts, checkpoint], text=True)
+    output = subprocess.check_output([go_verifier, key, *receipts, checkpoint], text=True)
     assert output.split() == [str(n) for n in ids]
 
     save(receipts[0], receipts[0].read_text(encoding="utf-8").replace("index 0", "index 1"))
-    assert subprocess.run([verify, key, receipts[0]], capture_output=True).returncode == 1
+    assert subprocess.run([go_verifier, key, receipts[0]], capture_output=True).returncode == 1
 
 
 def test_audit_names_a_reading_that_was_edited_in_the_file(net, reading):

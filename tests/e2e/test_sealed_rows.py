@@ -53,14 +53,14 @@ def test_an_audit_finds_the_reading_that_release_1_was_tricked_into(net, release
 
 @pytest.mark.release
 def test_release_1_and_today_take_turns_on_one_ledger(net, release_1):
-    gateway = net.gateway()
-    subprocess.run([release_1, "enroll", net.dir, "s1"], check=True, capture_output=True)
-    net.send("s1", gateway, ["1"], "--confirm")
-    gateway.stop()
     old = net.spawn(release_1, "gateway", net.dir, "--listen", "127.0.0.1:0").wait_listening()
-    net.enroll("s2")
-    net.send("s2", old, ["2"], "--confirm")
+    net.send("s1", old, ["1"], "--confirm")
     old.stop()
+    gateway = net.gateway()
+    subprocess.run([release_1, "enroll", net.dir, "s2"], check=True, capture_output=True)
+    net.send("s2", gateway, ["2"], "--confirm")
+    gateway.stop()
+    assert "sealed" not in gateway.stderr
     net.send("s1", net.gateway(), ["3"], "--confirm")
     assert [event["data"] for event in net.log(event="reading")] == ["1", "2", "3"]
     net.run("audit")

@@ -48,8 +48,8 @@ void disk_commit(struct model_disk *disk, struct ledger_batch *batch)
     for (uint64_t index = 0;
          batch->known < disk->head.size && entry_list_next_leaf(&disk->log, &at, &leaf); index++)
         if (index >= batch->known)
-            entry_list_add_leaf(&batch->news, leaf);
-    entry_list_drop_known(&batch->entries, &batch->news);
+            entry_list_add_leaf(&batch->their_entries, leaf);
+    entry_list_drop_known(&batch->entries, &batch->their_entries);
 
     struct entry entry;
     for (at = 0; entry_list_next(&batch->entries, &at, &entry);)

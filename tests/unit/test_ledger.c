@@ -223,7 +223,7 @@ static void a_reading_that_two_gateways_offer_is_stored_once(void **state)
     struct ledger *other = open_as(9, false);
     offer(ledger, 0, 0, 10);
     offer(other, 0, 5, 15);
-    assert_int_equal(batch.news.count, 10);
+    assert_int_equal(batch.their_entries.count, 10);
     assert_int_equal(batch.entries.count, 5);
     assert_int_equal(batch.size, 15);
 
@@ -231,7 +231,7 @@ static void a_reading_that_two_gateways_offer_is_stored_once(void **state)
     offer(other, 0, 5, 15);
     assert_int_equal(batch.size, 15);
     offer(ledger, 10, 0, 0);
-    assert_int_equal(batch.news.count, 5);
+    assert_int_equal(batch.their_entries.count, 5);
     ledger_close(other);
     assert_works(audit_since(NULL));
 }

@@ -4,6 +4,8 @@
  */
 #include "ledger_fixture.h"
 
+#include "ledger/parts.h"
+
 enum {
     SIZE = 4 * BLOCK_ENTRIES + 100
 };
@@ -155,10 +157,11 @@ static void rewrite_history(bool sign)
 {
     begin_forgery();
     forge(1500, EDIT_CHANGE, true);
+    erase(TABLE_HASHES, part_key(1500), part_key(1500));
     struct head head = stored_head();
     head.tree = mend_hashes(TREE_LEVELS);
     if (sign)
-        head_sign(&head, &verifier, seed);
+        head_sign(&head, "", &verifier, seed);
     assert_works(
         store_end(ledger_store(ledger), head_store(ledger_store(ledger), &head, &error), &error));
 }

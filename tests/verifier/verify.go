@@ -1,10 +1,11 @@
-// Verifies Zircon's receipts and checkpoints with Go's transparency log packages, and none of
-// Zircon's code.
+// Verifies Zircon's receipts, statements and checkpoints with Go's transparency log packages, and
+// none of Zircon's code.
 //
 // Usage: verify KEY FILE...
 //
 // It prints the index of each receipt. Receipts for entries 0, 1, 2 and so on also rebuild the
-// tree, and a file that is a checkpoint must have the root of that tree at its size.
+// tree, and a file that is a checkpoint must have the root of that tree at its size. For a
+// statement it prints the index of each entry, and then "complete" or "unproved".
 package main
 
 import (
@@ -100,6 +101,14 @@ func main() {
 				rebuilt.add(leaf)
 			}
 			fmt.Println(index)
+			continue
+		}
+		if strings.HasPrefix(string(text), "zircon statement ") {
+			indexes, complete := openStatement(string(text), key)
+			for _, index := range indexes {
+				fmt.Println(index)
+			}
+			fmt.Println(map[bool]string{true: "complete", false: "unproved"}[complete])
 			continue
 		}
 		signed := openCheckpoint(string(text), key)
