@@ -34,6 +34,8 @@ ROLES = ["source", "source-encrypting", "source-radio", "relay", "relay-radio"]
 FLASH_TARGET = {("source", "cortex-m3"): 4608, ("relay", "cortex-m3"): 9216}
 RAM_TARGET = {"source": 850, "relay": 2048}
 CYCLE_TARGET = {"source": 40_000, "relay": 80_000}
+MESH_FLASH_TARGET, MESH_RAM_TARGET = 3072, 256
+MESH_FILES = {"mesh", "beacon", "probe", "penalties"}
 
 # What the applications reserve for the library, packet buffers aside.
 LENT = {"source", "relay", "timer", "keys", "encryption_key", "port", "config", "records", "seen",
@@ -92,6 +94,21 @@ def size_row(directory: Path, board: Board, role: str) -> list[str]:
         against(flash, FLASH_TARGET.get((role, board.name))),
         f"{static:,} + {library_stack} = {against(static + library_stack, RAM_TARGET.get(role))}",
     ]
+
+
+def mesh_cost(directory: Path) -> str:
+    """No reference image links the mesh, so all of its code is counted, and its struct."""
+    board = BOARDS[0]
+    archive = next((directory / board.name).rglob("libzircon.a"))
+    members = [line.split() for line in output(f"{board.tools}size", archive).splitlines()]
+    flash = sum(int(member[3]) for member in members if member[5].split(".")[0] in MESH_FILES)
+    include = Path(__file__).parent.parent / "include"
+    assembly = subprocess.check_output(
+        [f"{board.tools}gcc", "-mcpu=cortex-m3", f"-I{include}", "-xc", "-S", "-o-", "-"],
+        input="#include <zircon/mesh.h>\nint ram = sizeof(struct zircon_mesh);", text=True)
+    ram = int(assembly.split(".word")[1].split()[0])
+    return (f"On the Cortex-M3 the mesh adds {against(flash, MESH_FLASH_TARGET)} bytes of flash "
+            f"and {against(ram, MESH_RAM_TARGET)} of RAM, stack aside.")
 
 
 def run_measurements(image: Path) -> list[list[str]]:
@@ -172,6 +189,7 @@ def main(directory: Path) -> None:
             ["Deepest call on a painted stack", "Bytes", "Its bound"],
             list(map(check_painting, images, BOARDS, results)),
         ),
+        mesh_cost(directory),
         f"{aes_cycles(results[-1])}\nNo image has a heap. -Os, {' and '.join(compilers)}.\n",
     ]
     report = "\n\n".join(parts)

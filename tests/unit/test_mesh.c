@@ -123,12 +123,13 @@ static void switch_on(struct rig *rig, int id)
     assert_int_equal(join(rig, id), ZIRCON_OK);
 }
 
-static int set_up(void **state)
+static int form_tree(void **state, bool with_ledger)
 {
     static const int links[][2] = {{S1, R1},    {R1, R2},      {R1, SPARE}, {S2, R2},
                                    {S2, SPARE}, {R2, GATEWAY}, {SPARE, R3}, {R3, GATEWAY}};
     memset(&air, 0, sizeof air);
-    struct rig *rig = rig_new(&(struct gateway_options){.broadcast = gateway_broadcasts}, false);
+    struct rig *rig =
+        rig_new(&(struct gateway_options){.broadcast = gateway_broadcasts}, with_ledger);
     for (size_t i = 0; i < COUNT_OF(links); i++)
         set_link(links[i][0], links[i][1], true);
     rig->tap = carry;
@@ -137,6 +138,16 @@ static int set_up(void **state)
     rig_run(rig, FORMING_MS);
     *state = rig;
     return 0;
+}
+
+static int set_up(void **state)
+{
+    return form_tree(state, false);
+}
+
+static int set_up_with_ledger(void **state)
+{
+    return form_tree(state, true);
 }
 
 static int tear_down(void **state)
@@ -297,7 +308,7 @@ static void a_node_that_was_off_through_key_changes_joins(void **state)
     assert_short_way(rig);
 }
 
-static void key_changes_and_a_restart_of_the_gateway_move_nobody(void **state)
+static void key_changes_move_nobody(void **state)
 {
     struct rig *rig = *state;
     uint32_t moves = count_moves(rig);
@@ -307,6 +318,20 @@ static void key_changes_and_a_restart_of_the_gateway_move_nobody(void **state)
     }
     assert_int_equal(count_moves(rig), moves);
     assert_int_equal(rig_alerts(rig, ALERT_KINDS), 0);
+}
+
+static void nor_does_a_gateway_that_restarts_and_forgets_what_arrived(void **state)
+{
+    struct rig *rig = *state;
+    uint32_t moves = count_moves(rig);
+    const struct zircon_prober *prober = &mesh_of(rig, S2)->prober;
+    for (int restart = 0; restart < 4; restart++) {
+        while (prober->packets < 22)
+            (void)send_readings(rig, S2, 1);
+        rig_restart_gateway(rig, true);
+        (void)send_readings(rig, S2, 10);
+    }
+    assert_int_equal(count_moves(rig), moves);
 }
 
 static void the_tree_grows_again_after_the_gateway_was_away(void **state)
@@ -590,7 +615,9 @@ int main(void)
         MESH_TEST(a_revoked_parent_is_left_and_the_new_key_fetched_around_it),
         MESH_TEST(an_offer_under_the_key_before_the_present_one_is_not_taken),
         MESH_TEST(a_node_that_was_off_through_key_changes_joins),
-        MESH_TEST(key_changes_and_a_restart_of_the_gateway_move_nobody),
+        MESH_TEST(key_changes_move_nobody),
+        cmocka_unit_test_setup_teardown(nor_does_a_gateway_that_restarts_and_forgets_what_arrived,
+                                        set_up_with_ledger, tear_down),
         MESH_TEST(the_tree_grows_again_after_the_gateway_was_away),
         MESH_TEST(a_much_better_neighbour_is_taken),
         MESH_TEST(the_old_parent_is_not_blamed_for_what_a_new_one_swallows),
