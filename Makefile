@@ -9,7 +9,7 @@ export PACKAGES
 
 MAKEFLAGS += --no-print-directory
 .NOTPARALLEL:
-.PHONY: all demo test test-unit test-e2e test-threads test-release lint fuzz search firmware evaluate \
+.PHONY: all demo test test-unit test-e2e test-threads test-release lint fuzz search firmware arduino evaluate \
 	bench figures install deb clean help
 
 need = scripts/packages
@@ -76,6 +76,10 @@ search: ## the search for broken guarantees, optimised; ARGS='--count 1000000' f
 firmware: ## the images in build/firmware, and what they cost
 	@$(need) firmware
 	@firmware/build
+
+arduino: ## build/Zircon.zip, a library for the Arduino IDE
+	@$(need) arduino
+	@arduino/build
 
 evaluate: firmware ## the paper's comparisons, plotted in build/figures
 	@$(need) evaluate

@@ -1,7 +1,8 @@
 /*
- * mote IMAGE EEPROM UART0_FD [UART1_FD]
+ * mote [--arduino MCU] IMAGE EEPROM UART0_FD [UART1_FD]
  *
- * Runs an ATmega128 image in simavr, whose own command cannot feed a UART or keep the EEPROM.
+ * Runs an ATmega128 image in simavr, whose own command cannot feed a UART or keep the EEPROM. With
+ * --arduino it runs an image for that MCU, such as atmega328p, at 16 MHz.
  */
 #include <avr_eeprom.h>
 #include <avr_uart.h>
@@ -13,13 +14,14 @@
 #include <poll.h>
 #include <stdbool.h>
 #include <stdlib.h>
+#include <string.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
 enum {
-    CLOCK_HZ = 7372800,
-    EEPROM_SIZE = 4096,
-    CYCLES_PER_POLL = CLOCK_HZ / 1000,
+    MICA2_HZ = 7372800,
+    ARDUINO_HZ = 16000000,
+    POLLS_PER_SECOND = 1000,
     UARTS = 2
 };
 
@@ -71,14 +73,14 @@ static void feed(struct uart *uart)
         avr_raise_irq(uart->input, byte);
 }
 
-static uint8_t *map_eeprom(const char *path)
+static uint8_t *map_eeprom(const char *path, uint32_t size)
 {
     int fd = open(path, O_RDWR | O_CLOEXEC);
     if (fd < 0)
         err(2, "%s", path);
-    if (lseek(fd, 0, SEEK_END) < EEPROM_SIZE)
-        errx(2, "%s is shorter than the EEPROM's %d bytes", path, EEPROM_SIZE);
-    uint8_t *bytes = mmap(NULL, EEPROM_SIZE, PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
+    if (lseek(fd, 0, SEEK_END) < size)
+        errx(2, "%s is shorter than the EEPROM's %u bytes", path, size);
+    uint8_t *bytes = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
     if (bytes == MAP_FAILED)
         err(2, "%s", path);
     close(fd);
@@ -88,30 +90,38 @@ static uint8_t *map_eeprom(const char *path)
 /* Copies a byte at a time, so that killing the process is a power cut. */
 static void keep_eeprom(avr_t *avr, uint8_t *file)
 {
-    avr_eeprom_desc_t eeprom = {.size = EEPROM_SIZE};
+    avr_eeprom_desc_t eeprom = {.size = avr->e2end + 1};
     avr_ioctl(avr, AVR_IOCTL_EEPROM_GET, &eeprom);
-    for (size_t i = 0; i < EEPROM_SIZE; i++)
+    for (size_t i = 0; i < eeprom.size; i++)
         if (file[i] != eeprom.ee[i])
             file[i] = eeprom.ee[i];
 }
 
-static avr_t *load(const char *path)
+static avr_t *load(const char *path, const char *mcu, uint32_t hz)
 {
     static elf_firmware_t image;
-    avr_t *avr = avr_make_mcu_by_name("atmega128");
+    avr_t *avr = avr_make_mcu_by_name(mcu);
     if (!avr || avr_init(avr) != 0 || elf_read_firmware(path, &image) != 0)
         errx(2, "cannot load %s", path);
-    image.frequency = CLOCK_HZ;
+    image.frequency = hz;
     avr_load_firmware(avr, &image);
     return avr;
 }
 
 int main(int argc, char **argv)
 {
+    const char *mcu = "atmega128";
+    uint32_t hz = MICA2_HZ;
+    if (argc > 2 && strcmp(argv[1], "--arduino") == 0) {
+        mcu = argv[2];
+        hz = ARDUINO_HZ;
+        argc -= 2;
+        argv += 2;
+    }
     if (argc < 4 || argc > 3 + UARTS)
-        errx(2, "usage: mote IMAGE EEPROM UART0_FD [UART1_FD]");
-    avr_t *avr = load(argv[1]);
-    avr_eeprom_desc_t eeprom = {.ee = map_eeprom(argv[2]), .size = EEPROM_SIZE};
+        errx(2, "usage: mote [--arduino MCU] IMAGE EEPROM UART0_FD [UART1_FD]");
+    avr_t *avr = load(argv[1], mcu, hz);
+    avr_eeprom_desc_t eeprom = {.ee = map_eeprom(argv[2], avr->e2end + 1), .size = avr->e2end + 1};
     avr_ioctl(avr, AVR_IOCTL_EEPROM_SET, &eeprom);
     struct uart uarts[UARTS];
     uint32_t count = (uint32_t)argc - 3;
@@ -119,7 +129,8 @@ int main(int argc, char **argv)
         attach(&uarts[i], avr, '0' + i, argv[3 + i]);
 
     for (;;) {
-        for (avr_cycle_count_t until = avr->cycle + CYCLES_PER_POLL; avr->cycle < until;) {
+        avr_cycle_count_t until = avr->cycle + avr->frequency / POLLS_PER_SECOND;
+        while (avr->cycle < until) {
             int state = avr_run(avr);
             if (state == cpu_Done || state == cpu_Crashed)
                 return state == cpu_Crashed;
