@@ -61,6 +61,21 @@ def test_confirmed_readings_cross_lossy_links(sim):
     assert result["false_accepts"] == result["wrong_paths"] == 0
 
 
+@pytest.mark.parametrize("radio", [("--radio", "lora-sf7"),
+                                   ("--bit-rate", 5470, "--duty-cycle", 1, "--retries", 0)])
+def test_a_day_of_20_sensors_over_three_lora_hops(sim, tmp_path, radio):
+    sensors = [f"s{number:02}" for number in range(20)]
+    links = "".join(f"{sensor} r1 0.9\n" for sensor in sensors) + "r1 r2 0.9\nr2 g 0.9\n"
+    (tmp_path / "day").write_text("".join(
+        f"{sensor},{20 + hour / 10:.1f}\n" for hour in range(24) for sensor in sensors))
+    result = sim(links, "--readings", "day", "--node-column", 1, "--interval", 3600, "--confirm",
+                 *radio, "--mtu", 51, "--rotate", 200)
+    assert result["delivered"] == result["confirmed"] == 480
+    assert result["false_accepts"] == result["wrong_paths"] == 0
+    assert result["key_changes"] == 2
+    assert result["airtime"]["busiest_hour"] <= 0.01 and result["airtime"]["too_long"] == 0
+
+
 @pytest.mark.parametrize("options, message", [
     (("--mtu", 51, "--reading-size", 28), "at most 27 bytes"),
     (("--duty-cycle", 1), "add --bit-rate"),
