@@ -43,7 +43,7 @@ def test_a_frame_costs_its_airtime(sim, radio, seconds):
 def test_the_duty_cycle_holds_frames_back(sim):
     result = sim("a b\nb g\nc b\n", "--radio", "lora-sf9", "--interval", 60, "--packets", 600)
     assert 0.009 < result["airtime"]["busiest_hour"] <= 0.01
-    assert result["airtime"]["held"] > 100 and result["delivered"] < 600
+    assert result["airtime"]["held"] > 100 and result["delivered"] > 300
     assert result["false_accepts"] == result["wrong_paths"] == 0
 
 
