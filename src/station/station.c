@@ -8,8 +8,6 @@
 
 #include <stdlib.h>
 
-#include <stdlib.h>
-
 enum {
     SHORTEST_SUSPEND_MS = 1000
 };

@@ -141,7 +141,7 @@ def test_a_source_delivers_any_bytes_up_to_the_limit(net, mote, board):
     assert not gateway.alerts()
 
 
-def test_radio_images_keep_the_frames_of_their_preset_through_key_changes(make_network, spawn, board):
+def test_radio_images_keep_their_presets_frames_through_key_changes(make_network, spawn, board):
     net = make_network("--radio", "rfm69", "--records", "always")
     net.enroll("r1", "--blob", role="relay")
     net.enroll("s1", "--blob")
