@@ -56,11 +56,13 @@ static bool check_hop(const struct chained *keys, const uint8_t *packet, struct 
     return zc_mark_read(payload, packet + READING_SIZE, mark) == ZIRCON_OK;
 }
 
-static bool extend(const struct chained *keys, const struct zc_mark *mark, unsigned hop,
-                   uint8_t tag[ZC_TAG_SIZE])
+static bool extend(const struct chained *keys, const struct zc_mark *mark, const uint8_t *reading,
+                   unsigned hop, uint8_t tag[ZC_TAG_SIZE])
 {
     uint8_t block[ZC_BLOCK];
-    bool ok = zc_mark_extend(&keys->chain, mark, tag, hop, block);
+    uint8_t digest[ZC_BLOCK];
+    bool ok = zc_mark_digest(&keys->digest, mark, reading, READING_SIZE, digest) &&
+              zc_mark_step(&keys->chain, digest, tag, hop, NULL, block);
     memcpy(tag, block, ZC_TAG_SIZE);
     return ok;
 }
@@ -75,7 +77,7 @@ static bool verify(void *context, const struct marked *packets, struct sample *s
         bool ok = check_hop(keys, packets[i].bytes, &payload, &mark) &&
                   zc_mark_mac(&keys->tag, &mark, packets[i].bytes, READING_SIZE, tag);
         for (unsigned hop = 1; ok && hop <= zc_mark_hops(&mark); hop++)
-            ok = extend(keys, &mark, hop, tag);
+            ok = extend(keys, &mark, packets[i].bytes, hop, tag);
         if (!ok || !zc_equal(tag, mark.tag, sizeof tag))
             return false;
         samples[i].seq = zc_mark_seq(&mark);
@@ -92,12 +94,10 @@ static bool relay(void *context, struct marked *packets)
         uint8_t *packet = packets[i].bytes;
         struct zc_payload payload;
         struct zc_mark mark;
-        uint8_t digest[ZC_TAG_SIZE]; /* for the record */
-        if (!check_hop(keys, packet, &payload, &mark) ||
-            !zc_mark_mac(&keys->digest, &mark, packet, READING_SIZE, digest))
+        if (!check_hop(keys, packet, &payload, &mark))
             return false;
         mark.clear++;
-        if (!extend(keys, &mark, zc_mark_hops(&mark), mark.tag) ||
+        if (!extend(keys, &mark, packet, zc_mark_hops(&mark), mark.tag) ||
             !zc_mark_write(&payload, &mark, packet + READING_SIZE))
             return false;
     }

@@ -30,6 +30,7 @@ struct zircon_source {
     bool restarted;
     bool may_hello; /* others can prompt one hello for each reading sent */
     bool one_way_allowed;
+    bool revision_2;     /* the gateway has said that it understands that */
     bool boot_saved;     /* the state has this boot's count */
     bool has_sent;       /* a reading, since the boot */
     uint8_t limit_flags; /* the frame limit as a hello gives it */

@@ -36,6 +36,7 @@ void zc_ack_take(struct zircon_relay *relay, const uint8_t *body, size_t size, u
         return;
     unsigned flags = body[ZC_ACK_FLAGS_AT];
     relay->polled |= flags & ZC_ACK_POLL;
+    relay->source.revision_2 = flags & ZC_ACK_REVISION_2;
     relay->way_limit = zc_limit_of_flags(flags);
 
     bool news = false;

@@ -146,19 +146,23 @@ enum zircon_status zc_relay_accept(struct zircon_relay *relay, const uint8_t *da
         return ZIRCON_TOO_FAR;
     }
 
-    uint8_t digest[ZC_TAG_SIZE];
-    uint8_t extended[ZC_BLOCK];
-    if (!zc_mark_mac(&relay->digest, mark, datagram, reading_size, digest) ||
-        !zc_mark_extend(&relay->chain, mark, mark->tag, hop, extended))
+    uint8_t digest[ZC_BLOCK];
+    uint8_t stepped[ZC_BLOCK];
+    if (!zc_mark_digest(&relay->digest, mark, datagram, reading_size, digest) ||
+        !zc_mark_step(&relay->chain, digest, mark->tag, hop, NULL, stepped))
         return ZIRCON_CIPHER_FAILED;
-    memcpy(transit->tag, extended, ZC_TAG_SIZE);
 
-    status = zc_copies_judge(relay, mark, digest, zc_get32(extended + ZC_TAG_SIZE), from, now);
+    /* This step names the packet to the copy filter, even if another is the one that goes out. */
+    status = zc_copies_judge(relay, mark, digest, zc_get32(stepped + ZC_TAG_SIZE), from, now);
     if (status == ZIRCON_REPLAY)
         zc_report_incident(relay, ZC_REPLAYED, mark, from);
     if (status != ZIRCON_OK)
         return status;
 
+    if (!relay->source.revision_2 &&
+        !zc_mark_old_step(&relay->chain, mark, mark->tag, hop, stepped))
+        return ZIRCON_CIPHER_FAILED;
+    memcpy(transit->tag, stepped, ZC_TAG_SIZE);
     zc_route_learn(&relay->config, zc_mark_node(mark), from);
     zc_report_add(relay, &(struct zircon_record){
                              .origin = zc_record_word(ZC_CARRIED, zc_mark_node(mark), hop),

@@ -20,6 +20,7 @@ static enum zircon_status open_source(struct zircon_source *source, const struct
     source->port = port;
     source->id = zc_get32(identity + ZC_IDENTITY_ID_AT);
     source->traits = identity[ZC_IDENTITY_TRAITS_AT];
+    source->revision_2 = identity[ZC_IDENTITY_VERSION_AT] > 1;
     source->standing.one_way = source->traits & ZC_TRAIT_ONE_WAY;
     uint8_t limit = identity[ZC_IDENTITY_LIMIT_AT];
     source->limit = limit < ZIRCON_MIN_MTU ? ZIRCON_MAX_DATAGRAM : limit;
@@ -257,6 +258,7 @@ static enum zircon_status take_key(struct zircon_source *source, uint32_t epoch,
 {
     uint8_t flags = body[ZC_KEY_FLAGS_AT];
     source->standing.revoked |= (flags & ZC_KEY_REVOKED) != 0;
+    source->revision_2 = flags & ZC_KEY_REVISION_2;
     source->delivered = zc_get32(body + ZC_KEY_HIGHEST_AT);
     source->standing.behind |= source->delivered >= source->seq;
 

@@ -36,8 +36,36 @@ bool zc_mark_mac(const struct zircon_mac *mac, const struct zc_mark *mark, const
     return zc_cmac_finish(&cmac, out);
 }
 
-bool zc_mark_extend(const struct zircon_cipher *chain, const struct zc_mark *mark,
-                    const uint8_t tag[ZC_TAG_SIZE], unsigned hop, uint8_t out[ZC_BLOCK])
+bool zc_mark_digest(const struct zircon_mac *mac, const struct zc_mark *mark,
+                    const uint8_t *reading, size_t size, uint8_t out[ZC_BLOCK])
+{
+    struct zc_cmac cmac;
+    zc_cmac_start(&cmac, mac, reading, size);
+    zc_cmac_add(&cmac, mark->header, ZC_HEADER_SIZE);
+    bool ok = zc_cmac_finish(&cmac, out);
+    memcpy(out, cmac.block, ZC_BLOCK);
+    return ok;
+}
+
+bool zc_mark_step(const struct zircon_cipher *chain, const uint8_t digest[ZC_BLOCK],
+                  const uint8_t tag[ZC_TAG_SIZE], unsigned hop,
+                  const struct zc_testimony *testimony, uint8_t out[ZC_BLOCK])
+{
+    uint8_t block[ZC_BLOCK] = {0};
+    memcpy(block + ZC_STEP_TAG_AT, tag, ZC_TAG_SIZE);
+    if (testimony && testimony->claims) {
+        zc_put32(block + ZC_STEP_BOOT_AT, testimony->boot);
+        block[ZC_STEP_CARRIED_AT] = testimony->carried;
+        hop |= ZC_STEP_CLAIMS;
+    }
+    zc_xor(block, digest, ZC_BLOCK);
+    block[ZC_STEP_HOP_AT] = (uint8_t)(ZC_STEP_MARK | hop);
+    memcpy(out, block, ZC_BLOCK);
+    return zc_encrypt(chain, out);
+}
+
+bool zc_mark_old_step(const struct zircon_cipher *chain, const struct zc_mark *mark,
+                      const uint8_t tag[ZC_TAG_SIZE], unsigned hop, uint8_t out[ZC_BLOCK])
 {
     memmove(out, tag, ZC_TAG_SIZE);
     memcpy(out + ZC_TAG_SIZE, mark->header, ZC_HEADER_TIME_AT); /* origin, flags and seq */

@@ -37,13 +37,32 @@ static inline uint8_t zc_clear_byte(unsigned slot, unsigned hops)
     return (uint8_t)(slot << ZC_SLOT_SHIFT | hops);
 }
 
-/* A source's tag, and a relay's digest: the start of CMAC(reading, header). */
+/* A source's tag, and a message's seal: the start of CMAC(reading, header). */
 bool zc_mark_mac(const struct zircon_mac *mac, const struct zc_mark *mark, const uint8_t *reading,
                  size_t size, uint8_t out[ZC_TAG_SIZE]);
 
-/* What relay number `hop` (from 1) makes of `tag`. The first ZC_TAG_SIZE bytes are its tag. */
-bool zc_mark_extend(const struct zircon_cipher *chain, const struct zc_mark *mark,
-                    const uint8_t tag[ZC_TAG_SIZE], unsigned hop, uint8_t out[ZC_BLOCK]);
+/* A relay's digest: the whole of that CMAC. */
+bool zc_mark_digest(const struct zircon_mac *mac, const struct zc_mark *mark,
+                    const uint8_t *reading, size_t size, uint8_t out[ZC_BLOCK]);
+
+/* An on-demand relay's word on a source's previous numbers. All zeros makes no claim. */
+struct zc_testimony {
+    uint32_t boot;   /* the relay's; it speaks only for this one */
+    uint8_t carried; /* bit n: the number n + 1 before this packet's */
+    bool claims;
+};
+
+/*
+ * The step: what relay number `hop` (from 1) makes of `tag`. The first ZC_TAG_SIZE bytes of `out`,
+ * which may be `tag`, are the new tag. `testimony` may be NULL.
+ */
+bool zc_mark_step(const struct zircon_cipher *chain, const uint8_t digest[ZC_BLOCK],
+                  const uint8_t tag[ZC_TAG_SIZE], unsigned hop,
+                  const struct zc_testimony *testimony, uint8_t out[ZC_BLOCK]);
+
+/* The step of release 1, which covers neither the reading nor its time. */
+bool zc_mark_old_step(const struct zircon_cipher *chain, const struct zc_mark *mark,
+                      const uint8_t tag[ZC_TAG_SIZE], unsigned hop, uint8_t out[ZC_BLOCK]);
 
 /* The check's CMAC over the payload alone, which a relay uses for both reading and writing. */
 struct zc_payload {

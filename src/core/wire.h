@@ -27,6 +27,17 @@ enum {
     ZC_CLEAR_AT = ZC_CHECK_AT + ZC_CHECK_SIZE,
 };
 
+/* What a relay's step adds to its digest. The last byte sets it apart from a step of release 1. */
+enum {
+    ZC_STEP_TAG_AT = 0,
+    ZC_STEP_BOOT_AT = 8,
+    ZC_STEP_CARRIED_AT = 12,
+    ZC_STEP_HOP_AT = 15,
+    ZC_STEP_MARK = 0x80,
+    ZC_STEP_CLAIMS = 0x40,
+    ZC_TESTIMONY_NUMBERS = 8,
+};
+
 /* The clear byte: a key slot above a hop count. Slots 0 and 1 are the epoch's parity. */
 enum {
     ZC_SLOT_SHIFT = 6,
@@ -182,6 +193,8 @@ enum zc_key_flags {
     ZC_KEY_ONE_WAY_ALLOWED = 1,
     ZC_KEY_REVOKED = 2, /* the rest is zeros */
     ZC_KEY_REPORT = 4,  /* answer with a hello */
+    ZC_KEY_REVISION_2 =
+        8, /* the gateway understands all that is here, and not only release 1's forms */
 };
 
 /* A range of numbers, in a ZC_ACK or a ZC_CONFIRM. */
@@ -201,7 +214,8 @@ enum {
 };
 
 enum zc_ack_flags {
-    ZC_ACK_POLL = 1, /* send a batch now, even an empty one */
+    ZC_ACK_POLL = 1,       /* send a batch now, even an empty one */
+    ZC_ACK_REVISION_2 = 2, /* as ZC_KEY_REVISION_2 */
 };
 
 /* ZC_CONFIRM: ranges of readings, each with its enum zircon_outcome. */

@@ -60,10 +60,13 @@ static void mark_intact(struct weighed_records *weighed, const uint8_t tag[ZC_TA
             continue;
         weighed->held[i] = HELD_INTACT;
 
-        uint8_t next[ZC_BLOCK];
-        (void)zc_mark_extend(&evidence->keys_of(evidence->keyring, record->relay)->chain,
-                             evidence->mark, tag, hop, next);
-        mark_intact(weighed, next, hop + 1);
+        struct chain_hop relay;
+        (void)chain_begin_hop(evidence, record->relay, hop, &relay);
+        for (enum step_form form = STEP_OVER_READING; form <= STEP_OF_RELEASE_1; form++) {
+            uint8_t next[ZC_BLOCK];
+            if (chain_step(evidence, &relay, record, form, tag, next))
+                mark_intact(weighed, next, hop + 1);
+        }
     }
 }
 

@@ -1,13 +1,15 @@
 #include "gateway/chain.h"
 
 enum {
-    MAX_STEPS = 512 /* AES blocks for one walk, however the records branch */
+    MAX_STEPS = 512 /* for one proof, however the records and the forms of step branch */
 };
 
 struct chain_walk {
     const struct packet_evidence *evidence;
     struct path *path;
-    unsigned steps;
+    unsigned steps_left;
+    const struct route *route; /* NULL to go by records */
+    bool other_form_first;     /* try first the form that a relay did not use last */
 };
 
 void chain_source_tag(const struct packet_evidence *evidence, uint8_t tag[ZC_TAG_SIZE])
@@ -15,15 +17,86 @@ void chain_source_tag(const struct packet_evidence *evidence, uint8_t tag[ZC_TAG
     (void)zc_mark_mac(evidence->source_key, evidence->mark, evidence->reading, evidence->size, tag);
 }
 
-/* False if the node is no relay. `next` may be `tag`. */
-static bool step(const struct packet_evidence *evidence, uint32_t relay, unsigned hop,
-                 const uint8_t tag[ZC_TAG_SIZE], uint8_t next[ZC_BLOCK])
+/* ---- One step ---- */
+
+bool chain_begin_hop(const struct packet_evidence *evidence, uint32_t relay, unsigned hop,
+                     struct chain_hop *out)
 {
-    const struct relay_keys *keys = evidence->keys_of(evidence->keyring, relay);
-    return keys && zc_mark_extend(&keys->chain, evidence->mark, tag, hop, next);
+    out->relay = relay;
+    out->hop = hop;
+    out->keys = evidence->keys_of(evidence->keyring, relay);
+    return out->keys && zc_mark_digest(&out->keys->digest, evidence->mark, evidence->reading,
+                                       evidence->size, out->digest);
 }
 
-/* ---- By records ---- */
+static bool names_step(const struct record *record, const struct chain_hop *hop,
+                       const uint8_t tag[ZC_TAG_SIZE])
+{
+    return record->relay == hop->relay && record->hop == hop->hop && record_has_tag(record, tag);
+}
+
+const struct record *chain_find_record(const struct packet_evidence *evidence,
+                                       const struct chain_hop *hop, const uint8_t tag[ZC_TAG_SIZE])
+{
+    for (uint32_t i = 0; i < evidence->records->count; i++) {
+        const struct record *record = &evidence->records->items[i];
+        if (names_step(record, hop, tag) && record->digest_start == zc_get16(hop->digest))
+            return record;
+    }
+    return NULL;
+}
+
+/* For a relay with no record of this packet: whether it stepped this tag on some other reading. */
+static bool stepped_on_other(const struct packet_evidence *evidence, const struct chain_hop *hop,
+                             const uint8_t tag[ZC_TAG_SIZE])
+{
+    for (uint32_t i = 0; i < evidence->records->count; i++)
+        if (names_step(&evidence->records->items[i], hop, tag))
+            return true;
+    return false;
+}
+
+bool chain_step(const struct packet_evidence *evidence, const struct chain_hop *hop,
+                const struct record *record, enum step_form form, const uint8_t tag[ZC_TAG_SIZE],
+                uint8_t next[ZC_BLOCK])
+{
+    if (form == STEP_OVER_READING)
+        return zc_mark_step(&hop->keys->chain, hop->digest, tag, hop->hop, NULL, next);
+    if (!record && (hop->keys->upgraded || stepped_on_other(evidence, hop, tag)))
+        return false;
+    return zc_mark_old_step(&hop->keys->chain, evidence->mark, tag, hop->hop, next);
+}
+
+/* ---- The whole chain ---- */
+
+static bool follow(struct chain_walk *walk, const uint8_t tag[ZC_TAG_SIZE], unsigned passed);
+
+/* Goes on through one relay. `claim` is the record that suggests it, or NULL if a route does. */
+static bool follow_relay(struct chain_walk *walk, const uint8_t tag[ZC_TAG_SIZE], unsigned passed,
+                         uint32_t relay, const struct record *claim)
+{
+    struct chain_hop hop;
+    if (!walk->steps_left || !chain_begin_hop(walk->evidence, relay, passed + 1, &hop))
+        return false;
+    walk->steps_left--;
+    if (claim && claim->digest_start != zc_get16(hop.digest))
+        return false;
+    const struct record *record = claim ? claim : chain_find_record(walk->evidence, &hop, tag);
+    walk->path->relays[passed] = relay;
+    walk->path->records[passed] = record;
+
+    bool old_first = (hop.keys->latest_form == STEP_OF_RELEASE_1) != walk->other_form_first;
+    const enum step_form forms[] = {old_first ? STEP_OF_RELEASE_1 : STEP_OVER_READING,
+                                    old_first ? STEP_OVER_READING : STEP_OF_RELEASE_1};
+    for (size_t i = 0; i < sizeof forms / sizeof *forms; i++) {
+        uint8_t next[ZC_BLOCK];
+        walk->path->forms[passed] = (uint8_t)forms[i];
+        if (chain_step(walk->evidence, &hop, record, forms[i], tag, next) &&
+            follow(walk, next, passed + 1))
+            return true;
+    }
+    return false;
+}
 
 /* `tag` is the packet's after it has `passed` so many relays. */
 static bool follow(struct chain_walk *walk, const uint8_t tag[ZC_TAG_SIZE], unsigned passed)
@@ -31,16 +104,13 @@ static bool follow(struct chain_walk *walk, const uint8_t tag[ZC_TAG_SIZE], unsi
     const struct packet_evidence *evidence = walk->evidence;
     if (passed == walk->path->hops)
         return zc_equal(tag, evidence->mark->tag, ZC_TAG_SIZE);
+    if (walk->route)
+        return follow_relay(walk, tag, passed, walk->route->relays[passed], NULL);
 
-    for (uint32_t i = 0; i < evidence->records->count && walk->steps < MAX_STEPS; i++) {
+    for (uint32_t i = 0; i < evidence->records->count; i++) {
         const struct record *record = &evidence->records->items[i];
-        if (record->hop != passed + 1 || !record_has_tag(record, tag))
-            continue;
-        uint8_t next[ZC_BLOCK];
-        walk->steps++;
-        walk->path->relays[passed] = record->relay;
-        walk->path->records[passed] = record;
-        if (step(evidence, record->relay, record->hop, tag, next) && follow(walk, next, passed + 1))
+        if (record->hop == passed + 1 && record_has_tag(record, tag) &&
+            follow_relay(walk, tag, passed, record->relay, record))
             return true;
     }
     return false;
@@ -55,46 +125,24 @@ bool chain_follow_records(const struct packet_evidence *evidence, struct path *p
 
     uint8_t tag[ZC_TAG_SIZE];
     chain_source_tag(evidence, tag);
-    return follow(&(struct chain_walk){evidence, path}, tag, 0);
+    return follow(&(struct chain_walk){evidence, path, MAX_STEPS}, tag, 0);
 }
 
-/* ---- By known routes ---- */
-
-static const struct record *find_record(const struct record_set *records, uint32_t relay,
-                                        unsigned hop, const uint8_t tag[ZC_TAG_SIZE])
-{
-    for (uint32_t i = 0; i < records->count; i++) {
-        const struct record *record = &records->items[i];
-        if (record->relay == relay && record->hop == hop && record_has_tag(record, tag))
-            return record;
-    }
-    return NULL;
-}
-
-static bool follow_route(const struct packet_evidence *evidence, const struct route *route,
-                         const uint8_t source_tag[ZC_TAG_SIZE], struct path *path)
-{
-    uint8_t tag[ZC_BLOCK];
-    memcpy(tag, source_tag, ZC_TAG_SIZE);
-    for (unsigned i = 0; i < path->hops; i++) {
-        path->relays[i] = route->relays[i];
-        path->records[i] = find_record(evidence->records, route->relays[i], i + 1, tag);
-        if (!step(evidence, route->relays[i], i + 1, tag, tag))
-            return false;
-    }
-    return zc_equal(tag, evidence->mark->tag, ZC_TAG_SIZE);
-}
-
+/*
+ * After a start, nothing is known about which step each relay makes. A walk has steps enough to try
+ * both at the last few relays only. So a second walk begins with the other one at all of them.
+ */
 bool chain_follow_routes(const struct packet_evidence *evidence, struct path *path)
 {
     uint8_t tag[ZC_TAG_SIZE];
     chain_source_tag(evidence, tag);
     path->hops = zc_mark_hops(evidence->mark);
 
-    /* The start of a route will do, for a packet that is still on its way. */
-    for (unsigned i = 0; i < KNOWN_ROUTES && evidence->routes->latest[i]; i++) {
-        const struct route *route = evidence->routes->latest[i];
-        if (route->hops >= path->hops && follow_route(evidence, route, tag, path))
+    for (unsigned i = 0; i < 2 * KNOWN_ROUTES; i++) {
+        const struct route *route = evidence->routes->latest[i / 2];
+        struct chain_walk walk = {evidence, path, MAX_STEPS / (2 * KNOWN_ROUTES), route, i % 2};
+        /* The start of a route will do, for a packet that is still on its way. */
+        if (route && route->hops >= path->hops && follow(&walk, tag, 0))
             return true;
     }
     return false;

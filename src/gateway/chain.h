@@ -3,6 +3,9 @@
  *
  * - Records and known routes only suggest which keys to try. The proof is that the result equals
  *   the tag that came. So false evidence can hide a path, but cannot make one.
+ * - A step of release 1 does not cover the reading, so the relay's record has to. It is taken
+ * without a record only from a relay that has never made the other step, and has no record against
+ * it.
  * - These functions keep no state, and their work is bounded.
  */
 #ifndef ZIRCON_GATEWAY_CHAIN_H
@@ -12,6 +15,27 @@
 
 /* The tag with which the source would have sent this reading. */
 void chain_source_tag(const struct packet_evidence *evidence, uint8_t tag[ZC_TAG_SIZE]);
+
+/* One relay at one place on a path. */
+struct chain_hop {
+    uint32_t relay;
+    unsigned hop;
+    const struct relay_keys *keys;
+    uint8_t digest[ZC_BLOCK];
+};
+
+/* Computes the relay's digest. False if the node is no relay. */
+bool chain_begin_hop(const struct packet_evidence *evidence, uint32_t relay, unsigned hop,
+                     struct chain_hop *out);
+
+/* The relay's record of this very packet, as it came with `tag`; or NULL. */
+const struct record *chain_find_record(const struct packet_evidence *evidence,
+                                       const struct chain_hop *hop, const uint8_t tag[ZC_TAG_SIZE]);
+
+/* `record` is as chain_find_record() gives it. False if the relay cannot have made such a step. */
+bool chain_step(const struct packet_evidence *evidence, const struct chain_hop *hop,
+                const struct record *record, enum step_form form, const uint8_t tag[ZC_TAG_SIZE],
+                uint8_t next[ZC_BLOCK]);
 
 /* Each is true only if the whole chain verifies, and then fills in `path`. */
 bool chain_follow_records(const struct packet_evidence *evidence, struct path *path);

@@ -74,9 +74,17 @@ static inline bool routes_pass(const struct known_routes *routes, uint32_t relay
     return false;
 }
 
+/* The two steps that a relay may make. */
+enum step_form {
+    STEP_OVER_READING,
+    STEP_OF_RELEASE_1,
+};
+
 struct relay_keys {
     struct zircon_cipher chain;
     struct zircon_mac digest;
+    uint8_t latest_form; /* the enum step_form of its latest verified step */
+    bool upgraded;       /* it has made a step over the reading */
 };
 
 /* A packet that has passed the hop check, and all that may speak for it. */
@@ -98,6 +106,7 @@ struct path {
     unsigned hops;
     uint32_t relays[ZIRCON_MAX_RELAYS];
     const struct record *records[ZIRCON_MAX_RELAYS];
+    uint8_t forms[ZIRCON_MAX_RELAYS]; /* enum step_form */
 };
 
 /* In place of a time: before any that matters, and one that is not known. */

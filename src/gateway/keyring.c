@@ -146,6 +146,16 @@ const struct relay_keys *keyring_relay(struct keyring *keyring, uint32_t id)
     return &relay->keys;
 }
 
+void keyring_note_steps(struct keyring *keyring, const struct path *path)
+{
+    for (unsigned i = 0; i < path->hops; i++) {
+        struct relay_keys *keys =
+            &keys_of(keyring, members_find(keyring->members, path->relays[i]))->relay->keys;
+        keys->latest_form = path->forms[i];
+        keys->upgraded |= path->forms[i] == STEP_OVER_READING;
+    }
+}
+
 bool keyring_has_relay(const struct keyring *keyring, const struct member *member)
 {
     return keys_of(keyring, member)->relay != NULL;
@@ -193,5 +203,6 @@ void keyring_forget(struct keyring *keyring, const struct member *member)
     if (own->relay) {
         zc_cipher_unload(&own->relay->keys.chain);
         zc_mac_unload(&own->relay->keys.digest);
+        own->relay->keys = (struct relay_keys){0};
     }
 }

@@ -46,6 +46,8 @@ uint64_t keyring_draw(const struct keyring *keyring, uint32_t epoch);
 const struct zircon_mac *keyring_tag(struct keyring *keyring, const struct member *member);
 /* NULL for a node that is no relay. */
 const struct relay_keys *keyring_relay(struct keyring *keyring, uint32_t id);
+/* Notes which step each relay of a verified path has made. */
+void keyring_note_steps(struct keyring *keyring, const struct path *path);
 /* Whether keyring_relay() was ever called for it, so whether this gateway has met it as a relay. */
 bool keyring_has_relay(const struct keyring *keyring, const struct member *member);
 /* Good until the next call. */

@@ -59,7 +59,7 @@ static void send_key(struct rollout *rollout, const struct member *member,
     uint8_t datagram[ZC_KEY_BODY_SIZE + ZC_MESSAGE_OVERHEAD] = {0};
     uint8_t *body = datagram + ZC_BODY_AT;
     if (member->revoked) {
-        body[ZC_KEY_FLAGS_AT] = ZC_KEY_REVOKED;
+        body[ZC_KEY_FLAGS_AT] = ZC_KEY_REVOKED | ZC_KEY_REVISION_2;
     } else {
         /* Relays of release 1 pass a short key only under a network key. */
         if (is_short && held >= epoch - 1)
@@ -69,7 +69,8 @@ static void send_key(struct rollout *rollout, const struct member *member,
         label.epoch_needed = epoch;
         zc_put32(body + ZC_KEY_EPOCH_AT, epoch);
         body[ZC_KEY_FLAGS_AT] =
-            (uint8_t)((rollout->members->one_way_count ? ZC_KEY_ONE_WAY_ALLOWED : 0) |
+            (uint8_t)(ZC_KEY_REVISION_2 |
+                      (rollout->members->one_way_count ? ZC_KEY_ONE_WAY_ALLOWED : 0) |
                       (holds_older_key(rollout, member) ? ZC_KEY_REPORT : 0));
         zc_put32(body + ZC_KEY_HIGHEST_AT, sequence_of(rollout->sequences, member)->window.highest);
         keyring_network_key(rollout->keyring, epoch, body + ZC_KEY_CURRENT_AT);

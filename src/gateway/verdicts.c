@@ -108,6 +108,7 @@ void verdicts_accept(struct verdicts *verdicts, const struct packet *packet,
     struct entry entry;
     begin_entry(verdicts, &entry, packet);
     verdicts_set_path(verdicts, &entry, path, packet->arrived);
+    keyring_note_steps(verdicts->keyring, path);
     if (delivery_decide(delivery, packet->origin, &entry, &arrival) == DELIVERY_REPLAY)
         delivery_report_replay(
             delivery, &entry,

@@ -208,6 +208,7 @@ struct node_status node_status(const struct node *node, uint32_t now)
         .next_seq = source->seq,
         .delivered = source->delivered,
         .wait_ms = node->relay.timer.wait_ms,
+        .revision_2 = source->revision_2,
         .unanswered_ms = zircon_relay_unanswered(&node->relay, now),
         .held = node->holding.requests.waiting,
         .queued_records = node->relay.newest - node->relay.oldest,

@@ -61,6 +61,7 @@ uint32_t node_tick(struct node *node, uint32_t now);
 struct node_status {
     struct zircon_standing standing;
     bool paper, one_way;
+    bool revision_2; /* the gateway is known to understand that */
     uint32_t next_seq;
     uint32_t delivered;      /* the highest number that the latest key message says has arrived */
     uint32_t wait_ms;        /* that a relay allows for an answer */

@@ -7,8 +7,8 @@ from harness import ROOT
 
 pytestmark = pytest.mark.release
 
-WRAPPED = ["zc_equal", "zc_derive", "zc_mark_mac", "zc_mark_extend", "zc_mark_read",
-           "zc_message_unseal"]
+WRAPPED = ["zc_equal", "zc_derive", "zc_mark_mac", "zc_mark_digest", "zc_mark_step",
+           "zc_mark_old_step", "zc_mark_read", "zc_message_unseal"]
 SOURCES = ["tests/firmware/secrets.c", "firmware/measure/mock_gateway.c", "src/crypto/portable.c",
            "src/core/*.c", "src/gateway/*.c", "src/base/memory.c", "src/base/error.c",
            "src/ledger/codec.c", "src/ledger/entry.c", "src/ledger/lists.c"]

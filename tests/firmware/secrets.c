@@ -48,11 +48,26 @@ WRAP(bool, zc_mark_mac,
     return publish_link(real_zc_mark_mac(mac, mark, reading, size, out), mark, out);
 }
 
-WRAP(bool, zc_mark_extend,
+WRAP(bool, zc_mark_old_step,
      (const struct zircon_cipher *chain, const struct zc_mark *mark, const uint8_t *tag,
       unsigned hop, uint8_t *out))
 {
-    return publish_link(real_zc_mark_extend(chain, mark, tag, hop, out), mark, out);
+    return publish_link(real_zc_mark_old_step(chain, mark, tag, hop, out), mark, out);
+}
+
+WRAP(bool, zc_mark_digest,
+     (const struct zircon_mac *mac, const struct zc_mark *mark, const uint8_t *reading, size_t size,
+      uint8_t *out))
+{
+    return publish_link(real_zc_mark_digest(mac, mark, reading, size, out), mark, out);
+}
+
+WRAP(bool, zc_mark_step,
+     (const struct zircon_cipher *chain, const uint8_t *digest, const uint8_t *tag, unsigned hop,
+      const struct zc_testimony *testimony, uint8_t *out))
+{
+    return publish_link(real_zc_mark_step(chain, digest, tag, hop, testimony, out),
+                        &(struct zc_mark){0}, out);
 }
 
 /* This one is no key: it draws a key's lifetime, which the log shows. */
