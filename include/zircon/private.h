@@ -67,9 +67,25 @@ struct zircon_route {
     struct zircon_address address;
 };
 
+struct zircon_relay;
+struct zc_mark;
+struct zc_testimony;
+
+/* What an on-demand relay does beyond the usual. Through this, other firmware does not link it. */
+struct zircon_relay_mode {
+    /* Sets the testimony for a packet of `size` bytes. False if its record is not to be sent. */
+    bool (*carry)(struct zircon_relay *relay, const struct zircon_record *record,
+                  const struct zc_mark *mark, size_t size, const struct zircon_address *from,
+                  struct zc_testimony *testimony);
+    /* Answers a question. False if it is to go no further. */
+    bool (*take_question)(struct zircon_relay *relay, const struct zc_mark *question, unsigned type,
+                          const struct zircon_address *from, uint32_t now);
+};
+
 struct zircon_relay {
     struct zircon_source source;
     struct zircon_relay_config config;
+    struct zircon_relay_mode *mode; /* NULL for a relay that always sends its records */
     struct zircon_cipher chain;
     struct zircon_mac digest;
 

@@ -40,9 +40,14 @@ static inline uint32_t zc_record_origin(const struct zircon_record *record)
     return record->origin & ZC_MAX_NODE;
 }
 
+static inline unsigned zc_word_hop(uint32_t word)
+{
+    return (unsigned)(word >> 20) & ZC_HOPS_MASK;
+}
+
 static inline unsigned zc_record_hop(const struct zircon_record *record)
 {
-    return (unsigned)(record->origin >> 20) & ZC_HOPS_MASK;
+    return zc_word_hop(record->origin);
 }
 
 static inline enum zc_record_kind zc_record_kind(const struct zircon_record *record)

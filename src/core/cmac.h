@@ -10,6 +10,7 @@ enum zc_use {
     ZC_USE_NODE = 1,
     ZC_USE_NETWORK = 2,
     ZC_USE_BASE = 3,
+    ZC_USE_TICKET = 20, /* no key, but the ticket of a question */
     /* From a node key. */
     ZC_USE_TAG = 4,
     ZC_USE_CHAIN = 5,

@@ -36,6 +36,11 @@ static bool echoes(const struct zircon_relay *relay, uint16_t hash)
     return false;
 }
 
+bool zc_copies_is_echoing(const struct zircon_relay *relay, const struct zircon_address *from)
+{
+    return echoes(relay, hash_of(from));
+}
+
 void zc_copies_note_echo(struct zircon_relay *relay, const struct zircon_address *from)
 {
     uint16_t hash = hash_of(from);
@@ -48,7 +53,7 @@ void zc_copies_note_echo(struct zircon_relay *relay, const struct zircon_address
 /* If the neighbour is not known to echo, a hello finds out: it comes back the same way. */
 static bool is_echo(struct zircon_relay *relay, const struct zircon_address *from)
 {
-    bool known = echoes(relay, hash_of(from));
+    bool known = zc_copies_is_echoing(relay, from);
     relay->wants_key |= !known;
     return known;
 }

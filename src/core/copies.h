@@ -23,6 +23,8 @@ enum zircon_status zc_copies_judge(struct zircon_relay *relay, const struct zc_m
 /* Notes a management message. True if it was seen before. */
 bool zc_copies_seen_message(struct zircon_relay *relay, uint32_t seal, uint32_t check);
 
+bool zc_copies_is_echoing(const struct zircon_relay *relay, const struct zircon_address *from);
+
 /* Call it for a message under the relay's own seal, which only such a neighbour can have had. */
 void zc_copies_note_echo(struct zircon_relay *relay, const struct zircon_address *from);
 

@@ -14,11 +14,6 @@ enum {
     MAX_ALLOWANCE = 255
 };
 
-static bool is_table(const void *array, size_t count)
-{
-    return array && count >= 4 && (count & (count - 1)) == 0;
-}
-
 static void set_default(uint32_t *setting, uint32_t value)
 {
     if (*setting == 0)
@@ -27,15 +22,17 @@ static void set_default(uint32_t *setting, uint32_t value)
 
 enum zircon_status zc_relay_open(struct zircon_relay *relay, const struct zircon_port *port,
                                  const uint8_t identity[ZIRCON_IDENTITY_SIZE],
-                                 const struct zircon_relay_config *config, uint32_t now)
+                                 const struct zircon_relay_config *config, unsigned refused_traits,
+                                 uint32_t now)
 {
     enum zircon_status status = zc_identity_check(identity);
     if (status != ZIRCON_OK)
         return status;
-    if ((identity[ZC_IDENTITY_TRAITS_AT] & (ZC_TRAIT_RELAY | ZC_TRAIT_ONE_WAY)) != ZC_TRAIT_RELAY ||
-        !is_table(config->records, config->record_count) ||
-        !is_table(config->seen, config->seen_count) ||
-        !is_table(config->routes, config->route_count))
+    if ((identity[ZC_IDENTITY_TRAITS_AT] & (ZC_TRAIT_RELAY | ZC_TRAIT_ONE_WAY | refused_traits)) !=
+            ZC_TRAIT_RELAY ||
+        !zc_is_table(config->records, config->record_count) ||
+        !zc_is_table(config->seen, config->seen_count) ||
+        !zc_is_table(config->routes, config->route_count))
         return ZIRCON_INVALID;
 
     memset(relay, 0, sizeof *relay);
@@ -81,10 +78,8 @@ enum zircon_status zircon_relay_open(struct zircon_relay *relay, const struct zi
                                      const uint8_t identity[ZIRCON_IDENTITY_SIZE],
                                      const struct zircon_relay_config *config, uint32_t now)
 {
-    if (zc_identity_check(identity) == ZIRCON_OK &&
-        identity[ZC_IDENTITY_TRAITS_AT] & ZC_TRAITS_OF_OTHER_PROFILES)
-        return ZIRCON_INVALID;
-    return zc_relay_open(relay, port, identity, config, now);
+    return zc_relay_open(relay, port, identity, config,
+                         ZC_TRAITS_OF_OTHER_PROFILES | ZC_TRAIT_ON_DEMAND, now);
 }
 
 static void send(const struct zircon_relay *relay, const struct zircon_address *to,
@@ -159,18 +154,25 @@ enum zircon_status zc_relay_accept(struct zircon_relay *relay, const uint8_t *da
     if (status != ZIRCON_OK)
         return status;
 
-    if (!relay->source.revision_2 &&
+    if (!relay->source.revision_2 && !relay->mode &&
         !zc_mark_old_step(&relay->chain, mark, mark->tag, hop, stepped))
         return ZIRCON_CIPHER_FAILED;
-    memcpy(transit->tag, stepped, ZC_TAG_SIZE);
     zc_route_learn(&relay->config, zc_mark_node(mark), from);
-    zc_report_add(relay, &(struct zircon_record){
-                             .origin = zc_record_word(ZC_CARRIED, zc_mark_node(mark), hop),
-                             .seq = zc_mark_seq(mark),
-                             .time = now,
-                             .evidence = zc_evidence(mark->tag, digest),
-                         });
-    relay->urgent |= (zc_mark_flags(mark) & ZC_FLAG_CONFIRM) != 0;
+    struct zircon_record record = {
+        .origin = zc_record_word(ZC_CARRIED, zc_mark_node(mark), hop),
+        .seq = zc_mark_seq(mark),
+        .time = now,
+        .evidence = zc_evidence(mark->tag, digest),
+    };
+    struct zc_testimony testimony = {0};
+    if (!relay->mode || relay->mode->carry(relay, &record, mark, size, from, &testimony)) {
+        zc_report_add(relay, &record);
+        relay->urgent |= (zc_mark_flags(mark) & ZC_FLAG_CONFIRM) != 0;
+    }
+    if (testimony.claims &&
+        !zc_mark_step(&relay->chain, digest, mark->tag, hop, &testimony, stepped))
+        return ZIRCON_CIPHER_FAILED;
+    memcpy(transit->tag, stepped, ZC_TAG_SIZE);
     return ZIRCON_OK;
 }
 
@@ -302,8 +304,13 @@ enum zircon_status zc_relay_manage(struct zircon_relay *relay, uint8_t *datagram
 
     if (!down)
         return pass_up(relay, &mark, datagram, size, from, now);
-    if (own)
+    if (zc_mark_flags(&mark) & ZC_FLAG_QUESTION) {
+        if (own || (relay->mode &&
+                    !relay->mode->take_question(relay, &mark, datagram[ZC_TYPE_AT], from, now)))
+            return ZIRCON_OK;
+    } else if (own) {
         return take_own(relay, &mark, datagram, size, from, now);
+    }
     return pass_down(relay, &mark, datagram, size);
 }
 
@@ -340,7 +347,8 @@ static uint32_t until_hello(const struct zircon_relay *relay, uint32_t now)
 {
     const struct zircon_relay_config *config = &relay->config;
     if (!relay->wants_key)
-        return zc_remaining(now, relay->heard_at, config->hello_ms);
+        return zc_max(zc_remaining(now, relay->heard_at, config->hello_ms),
+                      zc_remaining(now, relay->hello_at, config->hello_ms));
 
     uint32_t pause = is_hello_unanswered(relay) ? relay->hello_pause_ms + relay->hello_jitter_ms
                                                 : first_hello_pause(relay);

@@ -4,10 +4,16 @@
 
 #include "core/source.h"
 
-/* As zircon_relay_open(), for any profile. */
+static inline bool zc_is_table(const void *array, size_t count)
+{
+    return array && count >= 4 && (count & (count - 1)) == 0;
+}
+
+/* As zircon_relay_open(), for any identity but one that has some of `refused_traits`. */
 enum zircon_status zc_relay_open(struct zircon_relay *relay, const struct zircon_port *port,
                                  const uint8_t identity[ZIRCON_IDENTITY_SIZE],
-                                 const struct zircon_relay_config *config, uint32_t now);
+                                 const struct zircon_relay_config *config, unsigned refused_traits,
+                                 uint32_t now);
 
 /* Whether a datagram is for zc_relay_manage(): a nudge, or shaped like a management message. */
 static inline bool zc_is_management(const uint8_t *datagram, size_t size)

@@ -27,6 +27,12 @@ static inline unsigned zc_mark_hops(const struct zc_mark *mark)
     return mark->clear & (unsigned)ZC_HOPS_MASK;
 }
 
+/* Whether on-demand relays testify in this packet. Nobody can know how late a resend comes. */
+static inline bool zc_mark_gets_testimony(const struct zc_mark *mark)
+{
+    return zc_mark_seq(mark) != 0 && !(zc_mark_flags(mark) & ZC_FLAG_ATTEMPT);
+}
+
 static inline unsigned zc_slot(uint8_t clear)
 {
     return (unsigned)clear >> ZC_SLOT_SHIFT;

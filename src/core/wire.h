@@ -53,8 +53,9 @@ enum {
 enum {
     ZC_FLAG_RESTART = 8, /* this block of numbers began with a restart */
     ZC_FLAG_CONFIRM = 4,
-    ZC_FLAG_ATTEMPT = 3, /* 0 at first, then 1, 2, 3, 1, ... */
-    ZC_FLAG_DOWN = 1,    /* management: from the gateway */
+    ZC_FLAG_ATTEMPT = 3,  /* 0 at first, then 1, 2, 3, 1, ... */
+    ZC_FLAG_DOWN = 1,     /* management: from the gateway */
+    ZC_FLAG_QUESTION = 2, /* management: for every relay on the way, and not sealed */
 };
 
 /* A block of an encrypted reading's key stream is the AES of these, with zeros between. */
@@ -85,6 +86,8 @@ enum zc_type {
     ZC_DETACHED = 3,
     ZC_REQUEST = 4,
     ZC_PART = 8,
+    ZC_ANSWER_PACKET = 12,
+    ZC_ANSWER_NUMBERS = 13,
     ZC_PROBE = 16,
 
     /* Between neighbours. */
@@ -97,6 +100,8 @@ enum zc_type {
     ZC_CONFIRM = 67,
     ZC_RESPONSE = 68,
     ZC_SHORT_KEY = 72,
+    ZC_QUESTION_PACKET = 76,
+    ZC_QUESTION_NUMBERS = 77,
     ZC_PROBE_RESULT = 80,
 };
 
@@ -231,6 +236,46 @@ enum {
     ZC_RESPONSE_TICKET_AT = 0,
     ZC_RESPONSE_VALUE_AT = 4, /* 0 for no */
     ZC_RESPONSE_ITEM = 5,
+};
+
+/* ---- Records on demand ---- */
+
+/*
+ * A question has a label, a type in the clear, and no body. Its header names a source and a number,
+ * and its tag is a ticket and then a counter.
+ */
+enum {
+    ZC_TICKET_SIZE = 4,
+    ZC_ASKED_NUMBERS = 64, /* by a ZC_QUESTION_NUMBERS, from the header's on */
+};
+
+/* Both kinds of answer begin with this. Ages are as zc_age_code() gives them. */
+enum {
+    ZC_ANSWER_HEADER_AT = 0, /* the question's, without its time */
+    ZC_ANSWER_TICKET_AT = ZC_HEADER_TIME_AT,
+    ZC_ANSWER_BOOT_AGE_AT = 11,
+    ZC_ANSWER_RECENT_AGE_AT = 12, /* for so long, the relay has every record */
+    ZC_AGE_OF_BOOT = 240,         /* in place of that: since its boot */
+};
+
+/* ZC_ANSWER_PACKET: up to two records. One that ends before its evidence is a guess. */
+enum {
+    ZC_ANSWER_ITEMS_AT = 13,
+    ZC_ITEM_HOP_AT = 0,
+    ZC_ITEM_CLAIMS = 0x40, /* beside the hop */
+    ZC_ITEM_CARRIED_AT = 1,
+    ZC_ITEM_EVIDENCE_AT = 2,
+    ZC_ITEM_DIGEST_AT = 4,
+    ZC_ITEM_SIZE = 6,
+    ZC_MAX_ANSWER = ZC_ANSWER_ITEMS_AT + 2 * ZC_ITEM_SIZE,
+};
+
+/* ZC_ANSWER_NUMBERS: a bit for each number that the relay carried, the lowest bit first. */
+enum {
+    ZC_ANSWER_CARRIED_AT = 13,
+    ZC_ANSWER_KNOWN_FROM_AT = 21, /* the first bit for which its window vouches */
+    ZC_ANSWER_REFUSED_ONE = 0xFF, /* in place of that: it may have refused one of them */
+    ZC_NUMBERS_ANSWER_SIZE = 22,
 };
 
 /* ---- The mesh ---- */

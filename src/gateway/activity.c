@@ -22,6 +22,7 @@ void activity_start(struct activity *activity)
 void activity_stop(struct activity *activity)
 {
     free(activity->silent_at);
+    buffer_free(&activity->newly_silent);
 }
 
 static void set_silent_at(struct activity *activity, uint32_t id, int64_t at)
@@ -184,6 +185,17 @@ static void fall_silent(struct activity *activity, const struct member *origin)
     /* By this, two gateways can see that they say the same. */
     entry.seq = sequence_of(activity->sequences, origin)->window.highest;
     alerts_raise(activity->alerts, &entry, ALERT_SILENT);
+    buffer_add(&activity->newly_silent, &origin->id, sizeof origin->id);
+}
+
+const struct member *activity_next_silent(struct activity *activity)
+{
+    uint32_t id = 0;
+    if (!activity->newly_silent.size)
+        return NULL;
+    activity->newly_silent.size -= sizeof id;
+    memcpy(&id, activity->newly_silent.bytes + activity->newly_silent.size, sizeof id);
+    return members_find(activity->members, id);
 }
 
 int64_t activity_tick(struct activity *activity)

@@ -33,6 +33,7 @@ struct activity {
     struct alerts *alerts;
 
     struct member_slot slot;
+    struct buffer newly_silent; /* ids */
     int64_t
         *silent_at; /* by id; apart from the slots, so that a look through all of them is quick */
     uint32_t silent_at_count;
@@ -65,6 +66,8 @@ void activity_note_every(struct activity *activity, const struct member *origin)
 void activity_restore(struct activity *activity, const struct member *origin,
                       const struct source_activity *saved);
 void activity_forget(struct activity *activity, const struct member *origin);
+/* A source that has fallen silent since this last gave it, or NULL. */
+const struct member *activity_next_silent(struct activity *activity);
 int64_t activity_tick(struct activity *activity);
 
 #endif

@@ -182,7 +182,9 @@ void batches_close(struct batches *batches, const struct message *message,
     coverage_note_numbers(batches->coverage, batch->relay, message->boot, batch->head.first,
                           batch->count);
     if (has_clock(batch)) {
-        coverage_note_batch(batches->coverage, batch->relay, &batch->head, batch->sent);
+        /* That an on-demand relay has sent no record of a packet means nothing. */
+        if (!batch->relay->on_demand)
+            coverage_note_batch(batches->coverage, batch->relay, &batch->head, batch->sent);
         /* Its clock lags by the way down, and the batch by the way up. */
         ways_note_round_trip(batches->ways, batch->relay,
                              (uint32_t)(batches->context->now - batch->sent));

@@ -121,7 +121,8 @@ static const struct record *last_that_held(const struct weighed_records *weighed
         const struct record *record = &weighed->records[i];
         if (weighed->held[i] == held && record->hop < hop && (!last || record->hop > last->hop) &&
             !held_it_broken(weighed, record->relay) &&
-            (!absence || has_told_all(absence, record->relay)))
+            (record->is_answer ? record->is_all || !absence
+                               : !absence || has_told_all(absence, record->relay)))
             last = record;
     }
     return last;
@@ -160,9 +161,12 @@ bool blame_packet(const struct packet_evidence *evidence, const struct absence_e
     return forged;
 }
 
-struct stretch blame_replay(uint32_t origin, const struct path *path, uint32_t first_came)
+struct stretch blame_replay(uint32_t origin, const struct path *path, bool has_on_demand,
+                            uint32_t first_came)
 {
     struct stretch stretch = {origin, GATEWAY_ID};
+    if (has_on_demand)
+        return stretch;
     /* Records that are left from the packet's first passage say nothing about this one. */
     for (unsigned i = 0; i < path->hops; i++)
         if (path->records[i] && zc_reached(first_came, path->records[i]->time))
@@ -233,6 +237,22 @@ static bool kept_to_route(const struct loss_evidence *evidence, const struct rec
         return false;
     bool later_hop_recorded = evidence->records->hops >> (last ? last->hop : 0) > 1;
     return !later_hop_recorded;
+}
+
+enum relay_saw blame_relay_saw(const struct loss_evidence *evidence, uint32_t relay, unsigned hop)
+{
+    const struct absence_evidence *absence = &evidence->absence;
+    for (uint32_t i = 0; i < evidence->records->count; i++) {
+        const struct record *record = &evidence->records->items[i];
+        if (record->relay == relay && record->hop == hop && is_current(evidence, record))
+            return SAW_IT;
+    }
+    bool may_have_dropped =
+        absence->dropped_at >= absence->from && absence->dropped_at != INT64_MIN;
+    return has_reported(absence, relay, absence->from) && !may_have_dropped &&
+                   !has_record(evidence->records, relay)
+               ? SAW_NOTHING
+               : SAW_UNKNOWN;
 }
 
 struct stretch blame_loss(const struct loss_evidence *evidence)

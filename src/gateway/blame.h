@@ -34,8 +34,10 @@ struct absence_evidence {
 bool blame_packet(const struct packet_evidence *evidence, const struct absence_evidence *absence,
                   uint32_t holder, bool superseded, struct stretch *stretch);
 
-/* Where a replay came in, going by which relays of its path recorded it again. */
-struct stretch blame_replay(uint32_t origin, const struct path *path, uint32_t first_came);
+/* Where a replay came in, going by which relays of its path recorded it again. That
+ * says nothing if one of them sends records only on demand. */
+struct stretch blame_replay(uint32_t origin, const struct path *path, bool has_on_demand,
+                            uint32_t first_came);
 
 /* A reading that did not come, and all that may speak for it. */
 struct loss_evidence {
@@ -46,6 +48,15 @@ struct loss_evidence {
     int64_t not_before; /* earlier records may be about another packet */
     int64_t now;
 };
+
+enum relay_saw {
+    SAW_UNKNOWN,
+    SAW_IT,
+    SAW_NOTHING,
+};
+
+/* What the records of the relay at one hop of the route say about the reading. */
+enum relay_saw blame_relay_saw(const struct loss_evidence *evidence, uint32_t relay, unsigned hop);
 
 /* For a reading that is known to have been sent. */
 struct stretch blame_loss(const struct loss_evidence *evidence);

@@ -38,12 +38,14 @@ static bool names_step(const struct record *record, const struct chain_hop *hop,
 const struct record *chain_find_record(const struct packet_evidence *evidence,
                                        const struct chain_hop *hop, const uint8_t tag[ZC_TAG_SIZE])
 {
+    const struct record *found = NULL;
     for (uint32_t i = 0; i < evidence->records->count; i++) {
         const struct record *record = &evidence->records->items[i];
-        if (names_step(record, hop, tag) && record->digest_start == zc_get16(hop->digest))
-            return record;
+        if (names_step(record, hop, tag) && record->digest_start == zc_get16(hop->digest) &&
+            (!found || record->is_answer))
+            found = record;
     }
-    return NULL;
+    return found;
 }
 
 /* For a relay with no record of this packet: whether it stepped this tag on some other reading. */
@@ -61,7 +63,10 @@ bool chain_step(const struct packet_evidence *evidence, const struct chain_hop *
                 uint8_t next[ZC_BLOCK])
 {
     if (form == STEP_OVER_READING)
-        return zc_mark_step(&hop->keys->chain, hop->digest, tag, hop->hop, NULL, next);
+        return zc_mark_step(&hop->keys->chain, hop->digest, tag, hop->hop,
+                            record ? &record->testimony : NULL, next);
+    if (hop->keys->on_demand)
+        return false;
     if (!record && (hop->keys->upgraded || stepped_on_other(evidence, hop, tag)))
         return false;
     return zc_mark_old_step(&hop->keys->chain, evidence->mark, tag, hop->hop, next);
@@ -84,6 +89,7 @@ static bool follow_relay(struct chain_walk *walk, const uint8_t tag[ZC_TAG_SIZE]
     const struct record *record = claim ? claim : chain_find_record(walk->evidence, &hop, tag);
     walk->path->relays[passed] = relay;
     walk->path->records[passed] = record;
+    walk->path->testimonies[passed] = record ? record->testimony : (struct zc_testimony){0};
 
     bool old_first = (hop.keys->latest_form == STEP_OF_RELEASE_1) != walk->other_form_first;
     const enum step_form forms[] = {old_first ? STEP_OF_RELEASE_1 : STEP_OVER_READING,

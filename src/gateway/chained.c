@@ -1,5 +1,6 @@
 #include "gateway/chained.h"
 
+#include "gateway/answers.h"
 #include "gateway/detached.h"
 #include "gateway/packets.h"
 #include "gateway/records.h"
@@ -10,10 +11,12 @@
 /* As in struct gateway_parts, each calls only those above it. */
 struct chained {
     struct gateway_parts *parts;
+    struct on_demand on_demand;
     struct verdicts verdicts;
     struct waiting waiting;
     struct packets packets;
     struct records records;
+    struct answers answers;
     struct requests requests;
     struct detached detached;
 };
@@ -22,17 +25,24 @@ static void *start(struct gateway_parts *p)
 {
     struct chained *c = allocate(1, sizeof *c);
     c->parts = p;
-    c->verdicts =
-        (struct verdicts){&p->context, &p->members,  &p->keyring, &p->sequences, &p->routes,
-                          &p->trails,  &p->coverage, &p->alerts,  &p->delivery,  &p->ways};
+    c->on_demand = (struct on_demand){&p->context,   &p->members,   &p->contacts,
+                                      &p->sequences, &p->next_hops, &p->testimonies,
+                                      &p->questions, &p->findings,  &p->losses};
+    c->verdicts = (struct verdicts){&p->context,  &p->members, &p->keyring,  &p->sequences,
+                                    &p->routes,   &p->trails,  &p->coverage, &p->alerts,
+                                    &p->delivery, &p->ways,    &c->on_demand};
     c->waiting = (struct waiting){&p->context, &p->members,  &p->journal,  &p->deferred, &p->trails,
                                   &p->alerts,  &p->delivery, &c->verdicts, &p->ways};
     waiting_start(&c->waiting);
     c->packets = (struct packets){&p->context, &p->members,  &p->keyring, &p->sequences, &p->routes,
                                   &p->trails,  &c->verdicts, &c->waiting, &p->root};
     packets_start(&c->packets);
-    c->records = (struct records){&p->context,  &p->members, &p->keyring, &p->sequences, &p->trails,
-                                  &p->coverage, &p->alerts,  &p->batches, &c->waiting};
+    c->records =
+        (struct records){&p->context,  &p->members, &p->keyring, &p->sequences, &p->trails,
+                         &p->coverage, &p->alerts,  &p->batches, &c->waiting,   &p->testimonies};
+    c->answers =
+        (struct answers){&p->context,     &p->members,   &p->ways,     &p->trails, &p->alerts,
+                         &p->testimonies, &p->questions, &p->findings, &c->waiting};
     c->requests = (struct requests){&p->context, &p->members,  &p->replies,
                                     &p->alerts,  &c->verdicts, &c->waiting};
     requests_start(&c->requests);
@@ -72,6 +82,10 @@ static bool take_message(void *self, const struct message *message)
     case ZC_RECORDS:
         records_take(&chained->records, message);
         return true;
+    case ZC_ANSWER_PACKET:
+    case ZC_ANSWER_NUMBERS:
+        answers_take(&chained->answers, message);
+        return true;
     case ZC_DETACHED:
         detached_take_mark(&chained->detached, message);
         return true;
@@ -88,6 +102,7 @@ static int64_t tick(void *self)
     struct chained *chained = self;
     int64_t next =
         waiting_expire_fresh(&chained->waiting, chained->parts->context.options.record_wait_ms);
+    answers_tick(&chained->answers);
     next = earliest(next, requests_tick(&chained->requests));
     next = earliest(next, packets_tick(&chained->packets));
     return earliest(next, detached_tick(&chained->detached));

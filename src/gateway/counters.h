@@ -23,6 +23,7 @@ enum gateway_drop {
 
 struct gateway_counters {
     uint64_t datagrams, readings, records, record_bytes;
+    uint64_t searches, search_steps, questions; /* for paths through on-demand relays */
     uint64_t alerts[ALERT_KINDS];
     uint64_t drops[DROP_CAUSES];
     uint32_t nodes, epoch, waiting_packets, waiting_records;

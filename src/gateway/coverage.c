@@ -114,7 +114,7 @@ static int64_t next_poll_at(const struct gateway_context *context)
 void coverage_poll_relay(struct coverage *coverage, uint32_t id)
 {
     const struct member *relay = members_find(coverage->members, id);
-    if (!relay || !keyring_has_relay(coverage->keyring, relay))
+    if (!relay || relay->on_demand || !keyring_has_relay(coverage->keyring, relay))
         return;
     struct relay_watch *watch = watch_of(coverage, relay);
     if (!watch->polls_left)

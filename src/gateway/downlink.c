@@ -49,6 +49,25 @@ void downlink_send(struct downlink *downlink, const struct member *member,
                            body_size);
 }
 
+void downlink_ask(struct downlink *downlink, const struct zircon_address *to, enum zc_type type,
+                  uint32_t origin, uint32_t seq, uint32_t ticket)
+{
+    /* Every relay holds the key before the one in force, whether or not it has that one yet. */
+    uint32_t epoch = downlink->keyring->epoch - 1;
+    struct zc_mark mark = {.clear = zc_label_of_epoch(epoch)};
+    zc_mark_set_header(&mark, origin, ZC_FLAG_DOWN | ZC_FLAG_QUESTION, seq, 0);
+    zc_put32(mark.tag, ticket);
+    zc_put32(mark.tag + ZC_TICKET_SIZE, ++downlink->sent);
+
+    uint8_t datagram[ZC_MESSAGE_OVERHEAD];
+    zc_put32(datagram, ZC_MAGIC | ZC_VERSION);
+    datagram[ZC_TYPE_AT] = (uint8_t)type;
+    struct zc_payload payload;
+    zc_payload_start(&payload, keyring_epoch(downlink->keyring, epoch), datagram, ZC_BODY_AT);
+    (void)zc_mark_write(&payload, &mark, datagram + ZC_BODY_AT);
+    transmit(downlink, to, datagram, sizeof datagram);
+}
+
 void downlink_nudge(struct downlink *downlink, const struct zircon_address *to)
 {
     tell_rejection(downlink->context, to);

@@ -40,6 +40,10 @@ void downlink_send_labelled(struct downlink *downlink, const struct member *memb
                             const struct zircon_address *to, struct downlink_label label,
                             enum zc_type type, uint8_t *datagram, size_t body_size);
 
+/* Sends a question about a source, which every relay on the way back to it can read. */
+void downlink_ask(struct downlink *downlink, const struct zircon_address *to, enum zc_type type,
+                  uint32_t origin, uint32_t seq, uint32_t ticket);
+
 /* Tells a neighbour that its key may be outdated, unless someone was told a moment ago. */
 void downlink_nudge(struct downlink *downlink, const struct zircon_address *to);
 

@@ -30,7 +30,13 @@ struct record {
     uint16_t digest_start; /* of the relay's digest of the reading and the header */
     uint32_t time;         /* the low bits of the gateway's steady clock */
     uint8_t hop;
-    uint8_t timing;           /* enum record_timing */
+    uint8_t timing; /* enum record_timing */
+
+    /* An on-demand relay gave it in answer to a question, and perhaps said that it has no others.
+     */
+    bool is_answer, is_all;
+    struct zc_testimony testimony;
+
     struct kept_batch *batch; /* what keeps it in the ledger; NULL if another gateway does */
 };
 
@@ -83,6 +89,7 @@ enum step_form {
 struct relay_keys {
     struct zircon_cipher chain;
     struct zircon_mac digest;
+    bool on_demand;
     uint8_t latest_form; /* the enum step_form of its latest verified step */
     bool upgraded;       /* it has made a step over the reading */
 };
@@ -107,6 +114,7 @@ struct path {
     uint32_t relays[ZIRCON_MAX_RELAYS];
     const struct record *records[ZIRCON_MAX_RELAYS];
     uint8_t forms[ZIRCON_MAX_RELAYS]; /* enum step_form */
+    struct zc_testimony testimonies[ZIRCON_MAX_RELAYS];
 };
 
 /* In place of a time: before any that matters, and one that is not known. */

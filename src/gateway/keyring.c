@@ -91,6 +91,13 @@ uint64_t keyring_draw(const struct keyring *keyring, uint32_t epoch)
     return (uint64_t)zc_get32(draw) << 32 | zc_get32(draw + 4);
 }
 
+uint32_t keyring_ticket(const struct keyring *keyring, uint32_t seed, uint32_t count)
+{
+    uint8_t draw[ZC_KEY_SIZE];
+    (void)zc_derive(&keyring->master, ZC_USE_TICKET, seed, count, draw);
+    return zc_get32(draw);
+}
+
 void keyring_set_epoch(struct keyring *keyring, uint32_t epoch)
 {
     keyring->epoch = epoch;
@@ -135,6 +142,7 @@ const struct relay_keys *keyring_relay(struct keyring *keyring, uint32_t id)
 
     struct loaded_relay_keys *relay = own->relay;
     if (!relay->keys.chain.aes) {
+        relay->keys.on_demand = member->on_demand;
         uint8_t key[ZC_KEY_SIZE];
         node_key(keyring, member, key);
         (void)zc_cipher_derive(&relay->keys.chain, &zircon_nettle_aes, &relay->memory[0], key,

@@ -42,6 +42,8 @@ void keyring_network_key(const struct keyring *keyring, uint32_t epoch, uint8_t 
 void keyring_load_network(const struct keyring *keyring, uint32_t epoch, struct loaded_keys *keys);
 /* A secret number that is the same at every gateway, and after a restart. */
 uint64_t keyring_draw(const struct keyring *keyring, uint32_t epoch);
+/* A number that nobody can foresee from earlier ones. */
+uint32_t keyring_ticket(const struct keyring *keyring, uint32_t seed, uint32_t count);
 
 const struct zircon_mac *keyring_tag(struct keyring *keyring, const struct member *member);
 /* NULL for a node that is no relay. */

@@ -5,6 +5,7 @@ struct lost_run {
     const struct member *origin;
     uint32_t first, count;
     struct stretch stretch;
+    unsigned basis;     /* the alert's flags for what that stretch rests on */
     bool only_recorded; /* nothing but records says that these readings were sent */
     uint32_t counted;   /* how many of them an earlier alert has counted as lost */
 };
@@ -32,7 +33,7 @@ static void raise_run(struct losses *losses, struct lost_run *run)
     if (run->count && !run->origin->revoked) {
         struct entry entry;
         journal_begin_entry(losses->journal, &entry, ENTRY_ALERT, run->origin);
-        entry.flags = ENTRY_HAS_SEQ;
+        entry.flags = ENTRY_HAS_SEQ | run->basis;
         entry.seq = run->first;
         entry.count = run->count;
         entry.after = members_name(losses->members, run->stretch.after);
@@ -45,6 +46,14 @@ static void raise_run(struct losses *losses, struct lost_run *run)
     run->count = run->counted = 0;
 }
 
+static unsigned basis_of(const struct finding *finding, uint32_t seq)
+{
+    if (!finding)
+        return 0;
+    return (finding->folded & finding_bit(finding, seq) ? (unsigned)ENTRY_FOLDED : 0) |
+           (finding->was_asked ? (unsigned)ENTRY_ASKED : 0);
+}
+
 /* A number that does not continue the run ends it, and begins the next. */
 static void add_to_run(struct losses *losses, struct lost_run *run, uint32_t seq,
                        struct stretch stretch)
@@ -55,7 +64,9 @@ static void add_to_run(struct losses *losses, struct lost_run *run, uint32_t seq
         raise_run(losses, run);
         run->first = seq;
         run->stretch = stretch;
+        run->basis = 0;
     }
+    run->basis |= basis_of(findings_find(losses->findings, run->origin, seq), seq);
     run->count++;
     run->counted += is_hearsay(losses, run->origin, seq);
 }
@@ -92,7 +103,13 @@ static struct stretch place(const struct losses *losses, const struct member *or
                             struct time_span span)
 {
     struct loss_evidence evidence = evidence_of(losses, origin, first, last, trail, span);
-    return widen_if_moved(losses, blame_loss(&evidence), span);
+    const struct finding *finding = findings_find(losses->findings, origin, first);
+    if (!finding || first != last)
+        return widen_if_moved(losses, blame_loss(&evidence), span);
+    struct stretch stretch;
+    (void)blame_by_testimony(&evidence, finding->words, finding->hops, finding_bit(finding, first),
+                             &stretch);
+    return widen_if_moved(losses, stretch, span);
 }
 
 int64_t losses_earliest_time(const struct losses *losses, const struct member *origin)
@@ -137,16 +154,21 @@ void losses_apply(struct losses *losses, const struct member *origin, const stru
         activity_count_lost(losses->activity, origin, count);
 }
 
-/* Adds the trail's number to the run, if its records show a loss that has had no alert. */
-static void report_recorded(struct losses *losses, struct lost_run *run, const struct trail *trail,
-                            struct time_span span)
+/* Adds a number to the run, if relays' words show a loss that has had no alert. `trail` may be
+ * NULL. */
+static void report_recorded(struct losses *losses, struct lost_run *run, uint32_t seq,
+                            const struct trail *trail, struct time_span span)
 {
-    const struct member *origin = trail->origin;
+    const struct member *origin = run->origin;
     struct sequence *sequence = sequence_of(losses->sequences, origin);
-    uint32_t seq = trail->seq;
+    const struct finding *finding = findings_find(losses->findings, origin, seq);
     struct loss_evidence evidence = evidence_of(losses, origin, seq, seq, trail, span);
     struct stretch stretch;
-    if (!sequence_is_new(sequence, seq) || !blame_recorded_loss(&evidence, &stretch))
+    if (!sequence_is_new(sequence, seq))
+        return;
+    if (!(finding && blame_by_testimony(&evidence, finding->words, finding->hops,
+                                        finding_bit(finding, seq), &stretch)) &&
+        !blame_recorded_loss(&evidence, &stretch))
         return;
     if (stretch.after != origin->id) /* otherwise `before` is the relay that made the record */
         stretch = widen_if_moved(losses, stretch, span);
@@ -172,7 +194,7 @@ static void report_each(struct losses *losses, const struct member *origin, uint
         if (trail && trail->packets)
             continue;
         if (skipped)
-            report_recorded(losses, &run, trail, span);
+            report_recorded(losses, &run, seq, trail, span);
         else
             add_to_run(losses, &run, seq, place(losses, origin, seq, seq, trail, span));
         if (trail)
@@ -193,7 +215,12 @@ static void report_range(struct losses *losses, const struct member *origin, uin
 
     uint32_t count = last - first + 1;
     bool has_trails = trails_any_of(losses->trails, origin);
-    if (has_trails && trails_may_look_up(losses->trails, origin, count)) {
+    /* Findings cover only the end of a long hole. */
+    if (!has_trails && !skipped && findings_any_of(losses->findings, origin)) {
+        uint32_t uncovered = count > MAX_FOUND_NUMBERS ? count - MAX_FOUND_NUMBERS : 0;
+        raise_run(losses, &(struct lost_run){origin, first, uncovered, {origin->id, GATEWAY_ID}});
+        report_each(losses, origin, first + uncovered, last, span, false);
+    } else if (has_trails && trails_may_look_up(losses->trails, origin, count)) {
         report_each(losses, origin, first, last, span, skipped);
     } else if (!skipped) {
         /* If there are records that could not be looked at, the stretch is the whole way. */
@@ -240,7 +267,7 @@ static void give_up(struct losses *losses, struct trail *trail)
         int64_t from = is_ahead ? losses_earliest_time(losses, origin) : FROM_THE_START;
         struct time_span span = {earliest(from, trail->opened),
                                  trail->opened + timeouts.record_wait_ms};
-        report_recorded(losses, &run, trail, span);
+        report_recorded(losses, &run, seq, trail, span);
         if (sequence_has_had_alert(sequence_of(losses->sequences, origin), seq) &&
             !is_hearsay(losses, origin, seq))
             trail_close(losses->trails, trail);
@@ -251,6 +278,31 @@ static void give_up(struct losses *losses, struct trail *trail)
     raise_run(losses, &run);
 }
 
+/* ---- Readings that only on-demand relays know of ---- */
+
+void losses_ask_about_silent(struct losses *losses)
+{
+    for (const struct member *origin = NULL; (origin = activity_next_silent(losses->activity));)
+        findings_ask_ahead(losses->findings, origin,
+                           sequence_of(losses->sequences, origin)->window.highest + 1,
+                           ZC_ASKED_NUMBERS, losses_earliest_time(losses, origin));
+}
+
+/* A number that has a trail, or lies in a hole, is reported with that. */
+static void report_finding(struct losses *losses, const struct finding *finding)
+{
+    const struct member *origin = finding->origin;
+    struct lost_run run = {origin, .only_recorded = true};
+    for (uint32_t seq = finding->first; seq - finding->first < finding->count; seq++)
+        if (!trail_find(losses->trails, origin, seq) &&
+            !sequence_awaits(sequence_of(losses->sequences, origin), seq))
+            report_recorded(losses, &run, seq, NULL,
+                            (struct time_span){finding->from, finding->opened});
+    raise_run(losses, &run);
+}
+
+/* ---- Time ---- */
+
 /* A young trail that falls due has its route's relays polled. An old one is given up. */
 int64_t losses_tick(struct losses *losses)
 {
@@ -259,6 +311,10 @@ int64_t losses_tick(struct losses *losses)
     int64_t now = losses->context->now;
     int64_t later = now + options->loss_timeout_ms - options->record_wait_ms;
 
+    for (const struct finding *finding = NULL; (finding = findings_next_ended(losses->findings));)
+        if (!finding->known_sent)
+            report_finding(losses, finding);
+
     struct trail *young = NULL;
     while ((young = TAILQ_FIRST(&trails->young)) && young->due <= now) {
         if (now < young->opened + ways_timeouts(losses->ways, young->origin, NULL).record_wait_ms) {
@@ -266,6 +322,11 @@ int64_t losses_tick(struct losses *losses)
             continue;
         }
         coverage_poll(losses->coverage, routes_of(losses->routes, young->origin)->latest[0]);
+        if (!young->packets &&
+            young->seq > sequence_of(losses->sequences, young->origin)->window.highest)
+            findings_ask_ahead(
+                losses->findings, young->origin, young->seq, 1,
+                earliest(losses_earliest_time(losses, young->origin), young->opened));
         trail_postpone(trails, young, later);
     }
     struct trail *old = NULL;

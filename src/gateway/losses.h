@@ -6,6 +6,7 @@
  * - A number gets one alert. If its packet has come, that packet's verdict is the alert.
  * - But an alert that rests on the word of a relay off the source's routes is *hearsay*. It does
  * not stand in the way of another, or that relay could hide the source's real losses.
+ * - Where a finding covers a number, what on-demand relays have said places its loss.
  * - Neighbouring numbers that were lost in the same stretch share an alert.
  * - A number's records are dropped with its alert.
  */
@@ -15,6 +16,7 @@
 #include "gateway/activity.h"
 #include "gateway/blame.h"
 #include "gateway/coverage.h"
+#include "gateway/findings.h"
 #include "gateway/root.h"
 
 struct losses {
@@ -29,6 +31,7 @@ struct losses {
     struct activity *activity;
     const struct ways *ways;
     const struct root *root;
+    struct findings *findings;
 };
 
 /* The times between which some readings were under way. */
@@ -49,6 +52,9 @@ void losses_report_one(struct losses *losses, const struct member *origin, uint3
 
 /* Takes up an alert that is in the log already, so that its numbers get no other. */
 void losses_apply(struct losses *losses, const struct member *origin, const struct entry *alert);
+
+/* Asks on-demand relays what has become of the readings of sources that have just fallen silent. */
+void losses_ask_about_silent(struct losses *losses);
 
 int64_t losses_tick(struct losses *losses);
 

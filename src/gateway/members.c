@@ -51,6 +51,7 @@ const struct member *members_enroll(struct members *members, const struct ledger
                               .name_size = (uint8_t)strnlen(node->name, NAME_MAX_SIZE)};
     memcpy(member->name, node->name, NAME_MAX_SIZE);
     members->one_way_count += member->one_way && !member->revoked;
+    members->has_on_demand |= member->on_demand;
     if (node->id > members->highest_id)
         members->highest_id = node->id;
     return member;
@@ -75,6 +76,16 @@ void members_date(struct members *members, uint32_t id, int64_t enrolled_ms, int
         member->enrolled_ms = enrolled_ms;
     if (!member->replaced_ms)
         member->replaced_ms = replaced_ms;
+}
+
+bool members_any_on_demand(const struct members *members, const uint32_t *relays, unsigned count)
+{
+    for (unsigned i = 0; members->has_on_demand && i < count; i++) {
+        const struct member *relay = members_find(members, relays[i]);
+        if (relay && relay->on_demand)
+            return true;
+    }
+    return false;
 }
 
 void members_prefetch(const struct members *members, const struct member *member)

@@ -46,6 +46,7 @@ struct members {
     uint32_t page_count;
     size_t slots_size;
     uint32_t highest_id;
+    bool has_on_demand;          /* some relay is one, or has been */
     uint32_t one_way_count;      /* of those that are not revoked */
     bool any_changed, save_soon; /* cleared by members_begin_saving() */
 };
@@ -86,6 +87,9 @@ static inline void *member_state(const struct member *member, struct member_slot
 {
     return (uint8_t *)member + slot.offset;
 }
+
+/* Whether one of these relays sends its records only on demand. */
+bool members_any_on_demand(const struct members *members, const uint32_t *relays, unsigned count);
 
 /* Starts loading a member and its slots into the processor's cache. */
 void members_prefetch(const struct members *members, const struct member *member);

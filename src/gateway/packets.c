@@ -1,16 +1,14 @@
 #include "gateway/packets.h"
 
-#include "gateway/chain.h"
-
 /* ---- Proven ---- */
 
 /* Accepts the first packet of the trail that a known route proves, if there is one. */
 static void try_known_routes(struct packets *packets, struct trail *trail)
 {
     for (struct packet *packet = trail->packets; packet; packet = packet->next) {
-        struct packet_evidence evidence = verdicts_evidence(packets->verdicts, packet, trail);
         struct path path;
-        if (packet->kind == &packets->kind && chain_follow_routes(&evidence, &path)) {
+        if (packet->kind == &packets->kind &&
+            verdicts_prove(packets->verdicts, packet, trail, true, &path)) {
             verdicts_accept(packets->verdicts, packet, &path);
             trail_remove_packet(packets->trails, packet);
             trail_close_if_done(packets->trails, trail);

@@ -43,6 +43,21 @@ static void start_messages(struct gateway_parts *p)
     batches_start(&p->batches);
 }
 
+/* What is known of on-demand relays, and asked of them. */
+static void start_on_demand(struct gateway_parts *p)
+{
+    p->next_hops = (struct next_hops){&p->context, &p->members, &p->contacts, &p->root};
+    next_hops_start(&p->next_hops);
+    p->testimonies = (struct testimonies){&p->members, &p->contacts, &p->sequences};
+    testimonies_start(&p->testimonies);
+    p->questions = (struct questions){&p->context, &p->keyring, &p->ways, &p->downlink};
+    questions_start(&p->questions);
+    p->findings =
+        (struct findings){&p->context, &p->members,   &p->contacts,    &p->ways,     &p->sequences,
+                          &p->routes,  &p->next_hops, &p->testimonies, &p->questions};
+    findings_start(&p->findings);
+}
+
 /* What decides. */
 static void start_verdicts(struct gateway_parts *p)
 {
@@ -51,7 +66,7 @@ static void start_verdicts(struct gateway_parts *p)
     activity_start(&p->activity);
     p->losses = (struct losses){&p->context,  &p->members, &p->journal,  &p->sequences,
                                 &p->routes,   &p->trails,  &p->coverage, &p->alerts,
-                                &p->activity, &p->ways,    &p->root};
+                                &p->activity, &p->ways,    &p->root,     &p->findings};
     p->gaps = (struct gaps){
         &p->context,      &p->members,
         &p->sequences,    &p->routes,
@@ -80,6 +95,7 @@ void parts_start(struct gateway_parts *parts)
 {
     start_tables(parts);
     start_messages(parts);
+    start_on_demand(parts);
     start_verdicts(parts);
 }
 
@@ -91,6 +107,7 @@ static void forget(struct gateway_parts *parts, const struct member *member)
     activity_forget(&parts->activity, member);
     batches_forget(&parts->batches, member);
     assembly_forget(&parts->assembly, member);
+    next_hops_forget(&parts->next_hops, member);
     routes_forget(&parts->routes, member);
     sequence_clear(sequence_of(&parts->sequences, member));
     ways_forget(&parts->ways, member);
@@ -105,6 +122,9 @@ void parts_stop(struct gateway_parts *parts)
             forget(parts, members_find(&parts->members, id));
     history_stop(&parts->history);
     activity_stop(&parts->activity);
+    findings_stop(&parts->findings);
+    questions_stop(&parts->questions);
+    testimonies_stop(&parts->testimonies);
     alerts_stop(&parts->alerts);
     coverage_stop(&parts->coverage);
     root_stop(&parts->root);
@@ -136,6 +156,9 @@ int64_t parts_tick(struct gateway_parts *parts)
     next = earliest(next, losses_tick(&parts->losses));
     next = earliest(next, coverage_tick(&parts->coverage));
     next = earliest(next, activity_tick(&parts->activity));
+    losses_ask_about_silent(&parts->losses);
+    next = earliest(next, findings_due(&parts->findings));
+    next = earliest(next, questions_due(&parts->questions));
     next = earliest(next, alerts_tick(&parts->alerts));
     next = earliest(next, rotation_tick(&parts->rotation));
     next = earliest(next, root_tick(&parts->root));

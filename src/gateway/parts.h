@@ -34,6 +34,10 @@ struct gateway_parts {
     struct root root;
     struct coverage coverage;
     struct batches batches;
+    struct next_hops next_hops;
+    struct testimonies testimonies;
+    struct questions questions;
+    struct findings findings;
     struct activity activity;
     struct losses losses;
     struct gaps gaps;

@@ -49,6 +49,10 @@ static void take_all(struct records *records, const struct relay_batch *batch,
                                 .hop = (uint8_t)zc_record_hop(sent),
                                 .timing = (uint8_t)batch->timing,
                                 .batch = kept};
+        /* Such a relay tells of a link only once, and this packet may not arrive. */
+        if (batch->relay->on_demand)
+            testimonies_note_hint(records->testimonies, origin, sent->seq, record.hop,
+                                  &(struct hop_hint){record.relay});
         take_record(records, batch->relay, origin, sent->seq, &record);
     }
     trails_release_batch(records->trails, kept);

@@ -22,6 +22,7 @@ struct records {
     struct alerts *alerts;
     struct batches *batches;
     struct waiting *waiting;
+    struct testimonies *testimonies;
 };
 
 /* Takes a ZC_RECORDS. */

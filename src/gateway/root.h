@@ -29,6 +29,11 @@ struct root {
 void root_start(struct root *root);
 void root_stop(struct root *root);
 
+static inline bool root_is_on(const struct root *root)
+{
+    return root->arrivals != NULL;
+}
+
 /* False if the datagram is no beacon or call. */
 bool root_take_beacon(struct root *root, const struct incoming *datagram);
 

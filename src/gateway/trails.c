@@ -277,7 +277,9 @@ static void grow(struct trails *trails, struct trail *trail)
 
 static bool say_the_same(const struct record *a, const struct record *b)
 {
-    return a->hop == b->hop && a->tag_start == b->tag_start && a->digest_start == b->digest_start;
+    return a->hop == b->hop && a->tag_start == b->tag_start && a->digest_start == b->digest_start &&
+           a->is_answer == b->is_answer && a->testimony.claims == b->testimony.claims &&
+           a->testimony.carried == b->testimony.carried;
 }
 
 static void take_better_time(struct record *kept, const struct record *repeat)

@@ -1,5 +1,7 @@
 #include "gateway/verdicts.h"
 
+#include "gateway/chain.h"
+
 #include <stdlib.h>
 
 enum {
@@ -11,8 +13,8 @@ static const struct relay_keys *keys_of(void *keyring, uint32_t relay)
     return keyring_relay(keyring, relay);
 }
 
-struct packet_evidence verdicts_evidence(const struct verdicts *verdicts,
-                                         const struct packet *packet, const struct trail *trail)
+static struct packet_evidence evidence_of(const struct verdicts *verdicts,
+                                          const struct packet *packet, const struct trail *trail)
 {
     return (struct packet_evidence){
         .mark = &packet->mark,
@@ -24,6 +26,26 @@ struct packet_evidence verdicts_evidence(const struct verdicts *verdicts,
         .keys_of = keys_of,
         .keyring = verdicts->keyring,
     };
+}
+
+bool verdicts_prove(struct verdicts *verdicts, const struct packet *packet,
+                    const struct trail *trail, bool without_records, struct path *path)
+{
+    struct packet_evidence evidence = evidence_of(verdicts, packet, trail);
+    return chain_follow_records(&evidence, path) ||
+           on_demand_prove(verdicts->on_demand, packet, &evidence, without_records, path) ||
+           (without_records && chain_follow_routes(&evidence, path));
+}
+
+/* What a claim rests on, beyond the records that relays send unasked. */
+static unsigned basis_of(const struct verdicts *verdicts, const struct path *path)
+{
+    if (!members_any_on_demand(verdicts->members, path->relays, path->hops))
+        return 0;
+    for (unsigned i = 0; i < path->hops; i++)
+        if (path->records[i] && path->records[i]->is_answer)
+            return ENTRY_FOLDED | ENTRY_ASKED;
+    return ENTRY_FOLDED;
 }
 
 static struct arrival arrival_of(const struct packet *packet)
@@ -68,14 +90,15 @@ void verdicts_set_path(const struct verdicts *verdicts, struct entry *entry,
     uint32_t previous = HOP_TIME_UNKNOWN;
     entry->hops = path->hops;
     for (unsigned i = 0; i < path->hops; i++) {
-        uint32_t age = age_of(verdicts, entry, path->records[i], arrived);
+        const struct member *relay = members_find(verdicts->members, path->relays[i]);
+        uint32_t age = age_of(verdicts, entry, relay->on_demand ? NULL : path->records[i], arrived);
         if (age != HOP_TIME_UNKNOWN) {
             /* Relays' clocks differ a little, but a packet must not seem to go back in time. */
             if (age > previous && age - previous <= CLOCKS_DIFFER_MS)
                 age = previous;
             previous = age;
         }
-        entry->path[i] = (struct entry_hop){members_name(verdicts->members, path->relays[i]), age};
+        entry->path[i] = (struct entry_hop){member_name(relay), age};
     }
 }
 
@@ -108,11 +131,14 @@ void verdicts_accept(struct verdicts *verdicts, const struct packet *packet,
     struct entry entry;
     begin_entry(verdicts, &entry, packet);
     verdicts_set_path(verdicts, &entry, path, packet->arrived);
+    entry.flags |= basis_of(verdicts, path);
     keyring_note_steps(verdicts->keyring, path);
+    if (!verdicts_touches_revoked(verdicts, packet, path))
+        on_demand_learn(verdicts->on_demand, packet, path);
     if (delivery_decide(delivery, packet->origin, &entry, &arrival) == DELIVERY_REPLAY)
-        delivery_report_replay(
-            delivery, &entry,
-            blame_replay(packet->origin->id, path, delivery_first_came(delivery, &entry)));
+        delivery_report_replay(delivery, &entry,
+                               blame_replay(packet->origin->id, path, entry.flags & ENTRY_FOLDED,
+                                            delivery_first_came(delivery, &entry)));
 }
 
 void verdicts_ask_for_records(struct verdicts *verdicts, const struct packet *packet)
@@ -125,7 +151,7 @@ void verdicts_ask_for_records(struct verdicts *verdicts, const struct packet *pa
 
 void verdicts_refuse(struct verdicts *verdicts, const struct packet *packet)
 {
-    struct packet_evidence evidence = verdicts_evidence(verdicts, packet, packet->trail);
+    struct packet_evidence evidence = evidence_of(verdicts, packet, packet->trail);
     struct stretch stretch;
     struct absence_evidence absence = {
         .from = packet->arrived -
@@ -144,6 +170,9 @@ void verdicts_refuse(struct verdicts *verdicts, const struct packet *packet)
     struct entry entry;
     begin_entry(verdicts, &entry, packet);
     entry.flags |= ENTRY_HAS_SEQ;
+    for (uint32_t i = 0; i < evidence.records->count; i++)
+        if (evidence.records->items[i].is_answer)
+            entry.flags |= ENTRY_ASKED;
     entry.after = members_name(verdicts->members, stretch.after);
     entry.before = members_name(verdicts->members, stretch.before);
     alerts_raise(verdicts->alerts, &entry, forged ? ALERT_FORGED : ALERT_UNPROVEN);

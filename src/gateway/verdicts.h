@@ -7,6 +7,7 @@
 #define ZIRCON_GATEWAY_VERDICTS_H
 
 #include "gateway/delivery.h"
+#include "gateway/on_demand.h"
 
 struct verdicts {
     struct gateway_context *context;
@@ -19,11 +20,15 @@ struct verdicts {
     struct alerts *alerts;
     struct delivery *delivery;
     const struct ways *ways;
+    struct on_demand *on_demand;
 };
 
-/* All that speaks for a packet. `trail` may be NULL. */
-struct packet_evidence verdicts_evidence(const struct verdicts *verdicts,
-                                         const struct packet *packet, const struct trail *trail);
+/*
+ * Tries to prove a packet by its records, or by a search. `trail` may be NULL. `without_records`
+ * ends the wait for those that are missing, and tries the known routes too.
+ */
+bool verdicts_prove(struct verdicts *verdicts, const struct packet *packet,
+                    const struct trail *trail, bool without_records, struct path *path);
 
 /* Puts the path into an entry for a packet that came at `arrived`. Set its time first. */
 void verdicts_set_path(const struct verdicts *verdicts, struct entry *entry,

@@ -1,8 +1,6 @@
 #include "gateway/waiting.h"
 
 #include "core/link.h"
-#include "gateway/chain.h"
-
 void waiting_start(struct waiting *waiting)
 {
     TAILQ_INIT(&waiting->fresh);
@@ -18,14 +16,12 @@ static bool drop_copy(const struct packet *packet, bool last_chance)
 
 /* True if the packet is dealt with. Its trail, which may be NULL, stays open. */
 static bool try_packet(struct waiting *waiting, const struct trail *trail,
-                       const struct packet *packet, bool routes_too)
+                       const struct packet *packet, bool without_records)
 {
     if (drop_copy(packet, false))
         return true;
-    struct packet_evidence evidence = verdicts_evidence(waiting->verdicts, packet, trail);
     struct path path;
-    if (!chain_follow_records(&evidence, &path) &&
-        !(routes_too && chain_follow_routes(&evidence, &path)))
+    if (!verdicts_prove(waiting->verdicts, packet, trail, without_records, &path))
         return false;
     packet->kind->proven(packet->kind->owner, packet, &path);
     return true;

@@ -17,6 +17,7 @@ enum {
 
 struct node {
     struct zircon_relay relay; /* a source uses only relay.source */
+    struct zircon_on_demand on_demand;
     struct node_options options;
     struct zircon_port port;
     struct zircon_nettle_key keys[ZIRCON_RELAY_KEYS], encryption_key;
@@ -36,12 +37,31 @@ static void allocate_tables(struct zircon_relay_config *config)
     config->routes = allocate(config->route_count, sizeof *config->routes);
 }
 
+static enum zircon_status open_relay(struct node *node,
+                                     const uint8_t identity[ZIRCON_IDENTITY_SIZE], uint32_t now)
+{
+    struct zircon_relay_config *core = &node->options.core;
+    struct zircon_on_demand_config *tables = &node->options.on_demand;
+    allocate_tables(core);
+    if (!(identity[ZC_IDENTITY_TRAITS_AT] & ZC_TRAIT_ON_DEMAND))
+        return zc_relay_open(&node->relay, &node->port, identity, core, 0, now);
+
+    tables->source_count = or_default(tables->source_count, core->route_count);
+    tables->recent_count = or_default(tables->recent_count, core->record_count);
+    tables->sources = allocate(tables->source_count, sizeof *tables->sources);
+    tables->recent = allocate(tables->recent_count, sizeof *tables->recent);
+    return zircon_relay_open_on_demand(&node->relay, &node->port, identity, core, &node->on_demand,
+                                       tables, now);
+}
+
 static void node_free(struct node *node)
 {
     if (node->options.relay) {
         free(node->options.core.records);
         free(node->options.core.seen);
         free(node->options.core.routes);
+        free(node->options.on_demand.sources);
+        free(node->options.on_demand.recent);
     }
     holding_stop(&node->holding);
     free(node);
@@ -66,8 +86,7 @@ enum zircon_status node_open(struct node **opened, const struct node_options *op
 
     enum zircon_status status = ZIRCON_OK;
     if (options->relay) {
-        allocate_tables(&node->options.core);
-        status = zc_relay_open(&node->relay, &node->port, identity, &node->options.core, now);
+        status = open_relay(node, identity, now);
     } else {
         status = zc_source_open(&node->relay.source, &node->port, identity);
     }

@@ -5,6 +5,7 @@
 #ifndef ZIRCON_NODE_NODE_H
 #define ZIRCON_NODE_NODE_H
 
+#include "zircon/on_demand.h"
 #include "zircon/radio.h"
 
 struct node;
@@ -14,11 +15,13 @@ struct node_options {
     bool relay;                      /* forward for others; the identity must be a relay's */
     struct zircon_relay_config core; /* counts and timing; the node allocates the arrays */
     struct zircon_link link;         /* its radio; the caller keeps the duty cycle */
-    size_t batch_size;               /* the longest datagram of records */
-    bool verify_by_ledger;           /* chained profile: ask before forwarding */
-    bool drop_unanswered;            /* ... and drop, not forward, when no answer comes */
-    uint32_t ledger_timeout_ms;      /* 3,000 */
-    size_t held_count;               /* packets that may wait for the ledger; a power of two */
+    struct zircon_on_demand_config
+        on_demand;              /* likewise; by default the counts are those of `core` */
+    size_t batch_size;          /* the longest datagram of records */
+    bool verify_by_ledger;      /* chained profile: ask before forwarding */
+    bool drop_unanswered;       /* ... and drop, not forward, when no answer comes */
+    uint32_t ledger_timeout_ms; /* 3,000 */
+    size_t held_count;          /* packets that may wait for the ledger; a power of two */
 };
 
 /* `port` is copied, and its ciphers and keys are ignored. */

@@ -170,6 +170,7 @@ void rig_enroll(struct rig *rig, int id, uint8_t traits)
                           .address = address,
                           .role = station->options.relay ? ROLE_RELAY : ROLE_SOURCE,
                           .one_way = traits & ZC_TRAIT_ONE_WAY,
+                          .settings.on_demand = traits & ZC_TRAIT_ON_DEMAND,
                           .settings.encrypts = traits & ZC_TRAIT_ENCRYPTS};
     command(rig, &entry, id);
     power_off(station);
@@ -201,6 +202,12 @@ static void open_ledger(struct rig *rig)
 
 struct rig *rig_new(const struct gateway_options *options, bool with_ledger)
 {
+    return rig_new_on_demand(options, with_ledger, 0);
+}
+
+struct rig *rig_new_on_demand(const struct gateway_options *options, bool with_ledger,
+                              unsigned on_demand)
+{
     static const int next[STATIONS] = {0, R1, R2, R3, GATEWAY, R1, R3};
     struct rig *rig = allocate(1, sizeof *rig);
     if (options)
@@ -216,7 +223,8 @@ struct rig *rig_new(const struct gateway_options *options, bool with_ledger)
 
     for (int id = S1; id < STATIONS; id++) {
         rig->stations[id] = (struct station){.rig = rig, .id = id, .next = next[id]};
-        rig_enroll(rig, id, id == S1 || id == S2 ? 0 : ZC_TRAIT_RELAY);
+        uint8_t relay = on_demand >> id & 1 ? ZC_TRAIT_RELAY | ZC_TRAIT_ON_DEMAND : ZC_TRAIT_RELAY;
+        rig_enroll(rig, id, id == S1 || id == S2 ? 0 : relay);
     }
     rig_run(rig, 200);
     return rig;

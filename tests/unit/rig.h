@@ -75,6 +75,9 @@ struct rig {
 
 /* `options` may be NULL. The relays have said hello by the time that it returns. */
 struct rig *rig_new(const struct gateway_options *options, bool with_ledger);
+/* The same, where bit n of `on_demand` makes relay n one that sends records only on demand. */
+struct rig *rig_new_on_demand(const struct gateway_options *options, bool with_ledger,
+                              unsigned on_demand);
 void rig_free(struct rig *rig);
 
 /* As an operator's commands do. */

@@ -1,0 +1,38 @@
+/*
+ * Packets that came through on-demand relays: searching for their proof within a budget, and
+ * learning from those that are proven.
+ *
+ * - A search that fails is charged to the neighbour that sent the packet, and leads to a question.
+ * - A neighbour without budget still gets the short search that finds one loss on the known route.
+ *   So a flood of forgeries costs a bounded amount each, and stops no steady source.
+ * - In a network without on-demand relays, nothing here does anything.
+ */
+#ifndef ZIRCON_GATEWAY_ON_DEMAND_H
+#define ZIRCON_GATEWAY_ON_DEMAND_H
+
+#include "gateway/losses.h"
+
+struct on_demand {
+    struct gateway_context *context;
+    const struct members *members;
+    struct contacts *contacts;
+    const struct sequences *sequences;
+    struct next_hops *next_hops;
+    struct testimonies *testimonies;
+    struct questions *questions;
+    struct findings *findings;
+    const struct losses *losses;
+
+    struct token_bucket budgets[NEIGHBOUR_GROUPS];
+};
+
+/* `without_records` is as in struct search_request. */
+bool on_demand_prove(struct on_demand *on_demand, const struct packet *packet,
+                     const struct packet_evidence *evidence, bool without_records,
+                     struct path *path);
+
+/* Call it for a proven packet that touches no revoked node, before its delivery. */
+void on_demand_learn(struct on_demand *on_demand, const struct packet *packet,
+                     const struct path *path);
+
+#endif
