@@ -36,7 +36,6 @@ void zc_ack_take(struct zircon_relay *relay, const uint8_t *body, size_t size, u
         return;
     unsigned flags = body[ZC_ACK_FLAGS_AT];
     relay->polled |= flags & ZC_ACK_POLL;
-    relay->source.revision_2 = flags & ZC_ACK_REVISION_2;
     relay->way_limit = zc_limit_of_flags(flags);
 
     bool news = false;
@@ -44,6 +43,9 @@ void zc_ack_take(struct zircon_relay *relay, const uint8_t *body, size_t size, u
     for (; at + ZC_ACK_RANGE <= size; at += ZC_ACK_RANGE)
         news |= zc_report_acknowledged(relay, zc_get32(body + at + ZC_RANGE_FIRST_AT),
                                        zc_get16(body + at + ZC_RANGE_COUNT_AT));
+
+    if (news)
+        relay->source.revision_2 = size - at >= ZC_ACK_ECHO;
 
     uint32_t offset = zc_get32(body + ZC_ACK_CLOCK_AT) - now;
     if (size - at >= ZC_ACK_ECHO) {

@@ -157,8 +157,13 @@ enum {
 enum {
     ZC_BATCH_FIRST_AT = 0,
     ZC_BATCH_CLOCK_AT = 4,
-    ZC_BATCH_CLOCK_SET_AT = 8,
+    ZC_BATCH_FLAGS_AT = 8,
     ZC_BATCH_VARINTS_AT = 9,
+};
+
+enum zc_batch_flags {
+    ZC_BATCH_CLOCK_SET = 1,
+    ZC_BATCH_WANTS_ECHO = 2, /* an acknowledgement with an echo also says ZC_KEY_REVISION_2 */
 };
 
 /* ZC_DETACHED: the header and the source's tag, for a reading that travels bare. */
@@ -219,8 +224,7 @@ enum {
 };
 
 enum zc_ack_flags {
-    ZC_ACK_POLL = 1,       /* send a batch now, even an empty one */
-    ZC_ACK_REVISION_2 = 2, /* as ZC_KEY_REVISION_2 */
+    ZC_ACK_POLL = 1, /* send a batch now, even an empty one */
 };
 
 /* ZC_CONFIRM: ranges of readings, each with its enum zircon_outcome. */

@@ -77,14 +77,15 @@ static bool has_clock(const struct relay_batch *batch)
 static void acknowledge(struct batches *batches, const struct message *message,
                         const struct zc_batch *head, uint32_t count)
 {
-    replies_after_commit(batches->replies, message->sender,
-                         (struct reply){.boot = message->boot,
-                                        .to = *message->datagram->from,
-                                        .type = ZC_ACK,
-                                        .first = head->first,
-                                        .count = count,
-                                        .has_echo = true,
-                                        .echo = head->clock});
+    replies_after_commit(
+        batches->replies, message->sender,
+        (struct reply){.boot = message->boot,
+                       .to = *message->datagram->from,
+                       .type = ZC_ACK,
+                       .first = head->first,
+                       .count = count,
+                       .has_echo = message->body[ZC_BATCH_FLAGS_AT] & ZC_BATCH_WANTS_ECHO,
+                       .echo = head->clock});
 }
 
 /*

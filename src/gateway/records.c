@@ -70,7 +70,7 @@ void records_take(struct records *records, const struct message *message)
     zc_put32(stored + STORED_SENT_AT, (uint32_t)(batch.sent + records->context->clock_offset));
     memcpy(stored + STORED_BODY_AT, message->body, message->size);
     if (batch.timing == TIME_UNKNOWN)
-        stored[STORED_BODY_AT + ZC_BATCH_CLOCK_SET_AT] = STORED_CLOCK_IS_WRONG;
+        stored[STORED_BODY_AT + ZC_BATCH_FLAGS_AT] = STORED_CLOCK_IS_WRONG;
     take_all(records, &batch,
              trails_keep_batch(records->trails, stored, STORED_BODY_AT + message->size));
     batches_close(records->batches, message, &batch);
@@ -91,7 +91,7 @@ static bool read_stored(struct records *records, const struct blob *blob, struct
     /* How long it was under way is not kept. */
     batch->timing = batch->head.clock_set ? TIME_OR_LATER : TIME_OR_SOONER;
     int32_t age = (int32_t)(uint32_t)(records->context->now - batch->sent);
-    if (body[ZC_BATCH_CLOCK_SET_AT] == STORED_CLOCK_IS_WRONG ||
+    if (body[ZC_BATCH_FLAGS_AT] == STORED_CLOCK_IS_WRONG ||
         age < -record_time_error(records->context))
         batch->timing = TIME_UNKNOWN;
     return true;

@@ -98,7 +98,7 @@ static uint8_t *put_head(const struct replies *replies, uint8_t *body, const str
     }
     zc_put32(body + ZC_ACK_BOOT_AT, reply->boot);
     zc_put32(body + ZC_ACK_CLOCK_AT, relay_clock(replies->context));
-    body[ZC_ACK_FLAGS_AT] = ZC_ACK_REVISION_2;
+    body[ZC_ACK_FLAGS_AT] = 0;
     return body + ZC_ACK_HEAD;
 }
 

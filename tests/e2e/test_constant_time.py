@@ -11,7 +11,8 @@ WRAPPED = ["zc_equal", "zc_derive", "zc_mark_mac", "zc_mark_digest", "zc_mark_st
            "zc_mark_old_step", "zc_mark_read", "zc_message_unseal"]
 SOURCES = ["tests/firmware/secrets.c", "firmware/measure/mock_gateway.c", "src/crypto/portable.c",
            "src/core/*.c", "src/gateway/*.c", "src/base/memory.c", "src/base/error.c",
-           "src/ledger/codec.c", "src/ledger/entry.c", "src/ledger/lists.c"]
+           *(f"src/ledger/{name}.c" for name in
+             ("codec", "entry", "entry_list", "blob_list", "batch", "node", "node_settings"))]
 
 
 @pytest.fixture(scope="module", params=["-O2", "-Os"])
