@@ -1,10 +1,13 @@
-/* Key files, state files and a network's own files; and the identity and state inside them. */
+/* Key files, state files and a network's own files and lists of names; and the identity and state
+ * inside them. */
 #include "keyring.h"
 
 #include "base/digest.h"
 #include "core/bytes.h"
 #include "core/identity.h"
 #include "directory/keyfile.h"
+#include "directory/name.h"
+#include "directory/name_list.h"
 #include "directory/network.h"
 #include "node/node.h"
 
@@ -145,13 +148,36 @@ static void fuzz_device(struct reader *input)
     }
 }
 
+/* A list gives at least one name and only valid ones, or is refused as bad input. */
+static void fuzz_names(struct reader *input)
+{
+    static const char sample[] = "Plant\n# east\nid;Node name;role\n1;\"s1\";source\n2;s2;\n";
+    struct buffer text = {0};
+    take_edited(input, (struct bytes){(const uint8_t *)sample, sizeof sample - 1}, &text);
+    scratch_file("names", bytes_of(&text));
+
+    struct sheet fields = {0};
+    struct buffer list = {0};
+    struct error error = {0};
+    bool ok = name_list_read(scratch_path("names"), "source", &fields, &list, &error);
+    require(ok ? list.size > 0 : error.bad_input);
+    const char *const *found = (const void *)list.bytes;
+    for (size_t i = 0; ok && i < list.size / sizeof *found; i++)
+        require(name_check(found[i], &error));
+    sheet_free(&fields);
+    buffer_free(&list);
+    buffer_free(&text);
+}
+
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     struct reader input = {data, size};
-    unsigned mode = take_choice(&input, FILES + 1);
+    unsigned mode = take_choice(&input, FILES + 2);
     if (mode < FILES)
         fuzz_file(&input, mode);
-    else
+    else if (mode == FILES)
         fuzz_device(&input);
+    else
+        fuzz_names(&input);
     return 0;
 }
