@@ -180,9 +180,6 @@ static bool take_settings(const struct issue *issue, struct ledger_node *node, s
                           node->name, role_name(node->role));
     if (wish->given & ~(unsigned)GIVEN_RECORDS && node->role == ROLE_GATEWAY)
         return fail_input(error, "a gateway sends no readings, so it takes no settings for them");
-    if (wish->settings.encrypts && node->role != ROLE_SOURCE)
-        return fail_input(error, "--encrypt is for sources, and '%s' is a %s", node->name,
-                          role_name(node->role));
 
     if (wish->given & GIVEN_RECORDS)
         settings->on_demand = wish->settings.on_demand;

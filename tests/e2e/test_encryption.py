@@ -76,6 +76,18 @@ def test_a_detached_reading_is_encrypted_too(make_network, link, sending):
     assert_kept_secret(net, [wire])
 
 
+def test_a_relay_encrypts_its_own_readings_if_it_is_enrolled_so(net, link):
+    net.enroll("r1", "--encrypt", role="relay")
+    gateway = net.gateway()
+    wire = link(gateway)
+    relay = net.relay("r1", wire, "--input", "-", "--confirm")
+    relay.write(SECRETS)
+    net.send("s1", relay, ["plain"], "--confirm")
+    gateway.wait_readings(len(SECRETS) + 1)
+    assert_kept_secret(net, [wire], origin="r1")
+    assert "encrypted" not in net.log(event="reading", origin="s1")[0]
+
+
 def test_a_spool_repeats_the_same_ciphertext_and_follows_a_new_enrolment(net, link):
     def killed_run(lines):
         wire = link(up=cut)

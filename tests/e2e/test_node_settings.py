@@ -78,7 +78,7 @@ def test_an_audit_finds_a_setting_that_the_log_has_changed(net):
     ("s1 --encrypt", "--replace"),
     ("s1 --every 1h --role relay", "--replace"),
     ("s2 --records on-demand", "--role relay"),
-    ("r1 --role relay --encrypt", "for sources"),
+    ("g2 --role gateway --encrypt", "sends no readings"),
     ("g1 --role gateway --every 1h", "no readings"),
     ("s2 --encrypt --no-encrypt", "not both"),
     ("s2 --every 0", "--every takes"),
