@@ -15,20 +15,18 @@
 #include <stdlib.h>
 
 enum {
-    USUAL_RATE = 1000,
     USUAL_TIMEOUT_MS = 30000,
     TIMEOUT_WAITS =
         16, /* for an answer; on a slow route they take the place of the usual timeout */
     RATIONED_TIMEOUT_WAITS = 64, /* under a duty cycle, where the pauses double */
     WORRY_WAITS = 3,
-    RECENT_READINGS = 2 * USUAL_RATE,
+    RECENT_READINGS = 2 * SENDER_USUAL_RATE,
     BURST_MS = 20,       /* how much of its pace a late sender may make up at once */
     STEP_READINGS = 256, /* between two looks at what has come in */
     WORRY_MS = 3000,
     LINGER_MS = 1000,
     REFUSAL_MS = 20, /* for which a one-way source stays, to learn of a closed port nearby */
     BUSY_MS = 10,
-    USUAL_SPOOL_SIZE = 256 << 20,
 };
 
 struct sender {
@@ -53,25 +51,6 @@ struct sender {
     bool holding, stopping, gave_up;
 };
 
-static bool is_endless(const struct sender_settings *settings)
-{
-    return settings->input.udp || settings->input.mqtt.url;
-}
-
-static bool wants_spool(const struct sender_settings *settings)
-{
-    return settings->spool || (settings->confirm && is_endless(settings) && !settings->no_spool);
-}
-
-bool sender_check(const struct sender_settings *settings, struct error *error)
-{
-    if (settings->spool && settings->no_spool)
-        return fail_input(error, "--spool and --no-spool contradict each other; give one");
-    if (settings->spool_size && !wants_spool(settings))
-        return fail_input(error, "--spool-size needs a spool; add --spool");
-    return input_check(&settings->input, error);
-}
-
 static void on_answer(void *context, uint32_t seq, uint32_t count, enum zircon_outcome outcome)
 {
     static const char *const refusals[] = {
@@ -90,30 +69,11 @@ static void on_answer(void *context, uint32_t seq, uint32_t count, enum zircon_o
         sender->number_reused = true;
     /* The others are named in the summary, which a service never reaches. */
     if (refusals[outcome] && !sender->refusal_said[outcome] &&
-        (kept || is_endless(&sender->settings))) {
+        (kept || sender_is_endless(&sender->settings))) {
         sender->refusal_said[outcome] = true;
         progress_clear(&sender->progress);
         say("the gateway refuses readings: %s", refusals[outcome]);
     }
-}
-
-static struct sender_settings with_defaults(struct sender_settings settings,
-                                            const struct station *station)
-{
-    /* A reading that no frame holds would never be confirmed, and would block all after it. */
-    size_t room = zircon_frame_limit(links_describe(station->links, &station->next)) -
-                  (settings.detached ? 0 : ZIRCON_WATERMARK_SIZE);
-    if (room < ZIRCON_MAX_READING)
-        settings.input.max_size = room;
-    settings.spool = wants_spool(&settings);
-    settings.confirm = settings.confirm || settings.spool;
-    if (settings.spool && !settings.spool_size)
-        settings.spool_size = USUAL_SPOOL_SIZE;
-    if (!settings.confirm && settings.rate == 0)
-        settings.rate = USUAL_RATE;
-    if (settings.timeout_ms == SENDER_USUAL_TIMEOUT && is_endless(&settings))
-        settings.timeout_ms = 0;
-    return settings;
 }
 
 static struct greeting_news news_of(const struct station *station)
@@ -124,14 +84,15 @@ static struct greeting_news news_of(const struct station *station)
 struct sender *sender_new(struct station *station, const struct sender_settings *given,
                           struct error *error)
 {
-    const struct sender_settings settings = with_defaults(*given, station);
+    const struct sender_settings settings =
+        sender_complete(*given, links_describe(station->links, &station->next));
     if (settings.confirm && station->status.one_way) {
         error_set(error, true, "%s is one-way, and hears no answers; leave out %s",
                   station->keyfile.name, given->confirm ? "--confirm" : "--spool");
         return NULL;
     }
-    struct outcomes *outcomes =
-        outcomes_new(station->loop, is_endless(&settings) ? "message" : "line", settings.json);
+    struct outcomes *outcomes = outcomes_new(
+        station->loop, sender_is_endless(&settings) ? "message" : "line", settings.json);
     const struct intake_options options = {settings.spool_size, settings.no_clock};
     struct intake *intake = intake_open(station, &settings.input, &options, outcomes, error);
     if (!intake) {
@@ -294,7 +255,7 @@ static void settle_oldest(struct sender *sender)
     if (pending->too_long)
         outcome = OUTCOME_TOO_LONG;
     /* A service never reaches the summary. */
-    if (pending->too_long && is_endless(&sender->settings))
+    if (pending->too_long && sender_is_endless(&sender->settings))
         say("message %" PRIu64 " is given up: its %zu bytes seem too long for a link on the way",
             pending->line, pending->reading.size);
     intake_settle(sender->intake, outcome, pending->line, pending->stamp.seq);
@@ -309,7 +270,7 @@ static void hold_if_refused(struct sender *sender)
         !(standing.revoked || standing.behind || sender->number_reused))
         return;
     sender->holding = true;
-    sender->gave_up = !is_endless(&sender->settings);
+    sender->gave_up = !sender_is_endless(&sender->settings);
     progress_clear(&sender->progress);
     say("readings stay in the spool until this runs with a new key");
 }

@@ -2,23 +2,10 @@
 #ifndef ZIRCON_SENDER_SENDER_H
 #define ZIRCON_SENDER_SENDER_H
 
-#include "sender/input.h"
+#include "sender/settings.h"
 #include "station/station.h"
 
 struct sender;
-
-#define SENDER_USUAL_TIMEOUT UINT32_MAX
-
-struct sender_settings {
-    struct input_settings input;
-    double rate;         /* readings a second; 0 for 1,000, or with `confirm` for no limit */
-    uint32_t timeout_ms; /* without an answer; 0 for none. The usual one suits the input */
-    uint64_t spool_size; /* in bytes; 0 for 256 MiB */
-    bool confirm, detached, no_clock, json;
-    bool spool, no_spool; /* with neither, a port or a topic has one if it confirms */
-};
-
-bool sender_check(const struct sender_settings *settings, struct error *error);
 
 /* From best to worst, and equal to the exit statuses. */
 enum sender_result {
