@@ -8,13 +8,12 @@
 #define SLOWEST_MS      UINT32_C(60000)
 
 /*
- * The gateway read its clock at some time in the round trip. A slow trip says little, so it moves
- * the relay's clock only if it shows that clock to be wrong.
+ * The gateway read its clock at some time in the round trip. So the relay's clock moves only if
+ * it lies outside that span, and an answer that was held cannot set it back.
  */
 static void set_clock(struct zircon_relay *relay, uint32_t offset, uint32_t trip_ms)
 {
-    if (!relay->clock_set || trip_ms <= relay->timer.wait_ms ||
-        relay->clock_offset - offset > trip_ms)
+    if (!relay->clock_set || relay->clock_offset - offset > trip_ms)
         relay->clock_offset = offset;
     relay->clock_set = true;
 }

@@ -128,8 +128,10 @@ bool batches_open(struct batches *batches, const struct message *message, struct
         return false;
     if (batch->timing != TIME_UNKNOWN)
         contacts_note_heard(batches->contacts, batch->relay, batch->sent);
-    return !names_unknown_node(batches, batch) ||
-           !deferred_add(batches->deferred, message->datagram);
+    /* Its other records are taken at once, so that a forged origin cannot hold them up. */
+    batch->comes_again =
+        names_unknown_node(batches, batch) && deferred_add(batches->deferred, message->datagram);
+    return true;
 }
 
 /* ---- Incidents ---- */
@@ -167,6 +169,8 @@ static void tally_incident(struct batches *batches, const struct member *relay,
         tally.has_seq = true;
         tally.hop = (uint8_t)zc_record_hop(record);
     }
+    if (tally.kind == ALERT_REPLAY)
+        coverage_note_replay(batches->coverage, relay);
     if (tally.count)
         alerts_tally(batches->alerts, tally);
 }
@@ -174,6 +178,8 @@ static void tally_incident(struct batches *batches, const struct member *relay,
 void batches_close(struct batches *batches, const struct message *message,
                    const struct relay_batch *batch)
 {
+    if (batch->comes_again)
+        return;
     for (uint32_t i = 0; i < batch->count; i++) {
         uint64_t number = (uint64_t)message->boot << 32 | (batch->head.first + i);
         if (zc_record_kind(&batch->records[i]) != ZC_CARRIED &&

@@ -30,6 +30,7 @@ struct relay_batch {
     const struct member *relay;
     int64_t sent; /* when it left the relay */
     enum record_timing timing;
+    bool comes_again; /* it names a node that may have been enrolled just now, and was deferred */
     struct zc_batch head;
     uint32_t count;
     struct zircon_record records[ZC_MAX_BODY / ZC_MIN_RECORD];
@@ -42,7 +43,7 @@ void batches_forget(struct batches *batches, const struct member *relay);
 /* Reads the head and the records of a ZC_RECORDS body. False if it is malformed. */
 bool batch_parse(struct relay_batch *batch, const uint8_t *body, size_t size);
 
-/* Reads a ZC_RECORDS message. False if it was dropped or deferred. */
+/* Reads a ZC_RECORDS message. False if it was dropped. */
 bool batches_open(struct batches *batches, const struct message *message,
                   struct relay_batch *batch);
 /* Does the rest, once the caller has taken the records of packets. */

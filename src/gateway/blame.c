@@ -70,11 +70,14 @@ static void mark_intact(struct weighed_records *weighed, const uint8_t tag[ZC_TA
     }
 }
 
+/* A record of a hop that this packet never reached is about another with the same reading. */
 static const struct record *first_broken(const struct weighed_records *weighed)
 {
+    unsigned hops = zc_mark_hops(weighed->evidence->mark);
     const struct record *first = NULL;
     for (uint32_t i = 0; i < weighed->count; i++)
-        if (weighed->held[i] == HELD_BROKEN && (!first || weighed->records[i].hop < first->hop))
+        if (weighed->held[i] == HELD_BROKEN && weighed->records[i].hop <= hops &&
+            (!first || weighed->records[i].hop < first->hop))
             first = &weighed->records[i];
     return first;
 }
@@ -128,6 +131,15 @@ static const struct record *last_that_held(const struct weighed_records *weighed
     return last;
 }
 
+/* The least hop at which the relay had any packet of this number; at most `hop`. */
+static unsigned first_hop_of(const struct weighed_records *weighed, uint32_t relay, unsigned hop)
+{
+    for (uint32_t i = 0; i < weighed->count; i++)
+        if (weighed->records[i].relay == relay && weighed->records[i].hop < hop)
+            hop = weighed->records[i].hop;
+    return hop;
+}
+
 bool blame_packet(const struct packet_evidence *evidence, const struct absence_evidence *absence,
                   uint32_t holder, bool superseded, struct stretch *stretch)
 {
@@ -143,15 +155,19 @@ bool blame_packet(const struct packet_evidence *evidence, const struct absence_e
     /* If no relay had it broken, the holder is the first that is known to. */
     const struct record *broken = first_broken(&weighed);
     unsigned broken_hop = broken ? broken->hop : zc_mark_hops(evidence->mark) + 1;
+    /* A forger chooses the hop count. Where those nodes had other versions shows what lies before
+     * them. */
+    unsigned end = first_hop_of(&weighed, holder, broken_hop);
+    end = broken ? first_hop_of(&weighed, broken->relay, end) : end;
     const struct record *intact =
-        has_forked(&weighed) ? NULL : last_that_held(&weighed, HELD_INTACT, broken_hop, NULL);
+        has_forked(&weighed) ? NULL : last_that_held(&weighed, HELD_INTACT, end, NULL);
     bool forged = broken_hop <= (intact ? intact->hop : 0U) + 1;
 
     /* A relay that had a good version may have had this one too, in a record that is gone. */
-    bool complete = !records->incomplete && records->count <= MAX_RECORDS;
+    bool complete = !records->incomplete && !absence->too_soon && records->count <= MAX_RECORDS;
     const struct record *last_good = complete ? intact : NULL;
-    if (!intact && last_that_held(&weighed, HELD_OTHER, broken_hop, NULL)) {
-        last_good = complete ? last_that_held(&weighed, HELD_OTHER, broken_hop, absence) : NULL;
+    if (!intact && last_that_held(&weighed, HELD_OTHER, end, NULL)) {
+        last_good = complete ? last_that_held(&weighed, HELD_OTHER, end, absence) : NULL;
         forged |= last_good || superseded;
     }
 
@@ -261,6 +277,9 @@ struct stretch blame_loss(const struct loss_evidence *evidence)
     const struct route *route = evidence->routes->latest[0];
     const struct record *last = last_seen(evidence);
     struct stretch stretch = {last ? last->relay : evidence->origin, GATEWAY_ID};
+    /* The records may be those of an old packet, played so as to die in a later copy filter. */
+    if (evidence->repeat_refused_at > absence->from)
+        return (struct stretch){evidence->origin, GATEWAY_ID};
     if (!kept_to_route(evidence, last))
         return stretch;
 

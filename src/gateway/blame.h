@@ -19,6 +19,7 @@ struct stretch {
 /* What it takes to conclude, from a relay's having no record of a packet, that it never had it. */
 struct absence_evidence {
     int64_t from, to;   /* the packet was under way between these times */
+    bool too_soon;      /* its records have not had the time to come */
     int64_t dropped_at; /* when the gateway last dropped what may have been such a record */
 
     /* NULL for a relay that has reported nothing. */
@@ -45,7 +46,8 @@ struct loss_evidence {
     const struct record_set *records;
     const struct known_routes *routes;
     struct absence_evidence absence;
-    int64_t not_before; /* earlier records may be about another packet */
+    int64_t repeat_refused_at; /* when a relay last dropped what may have been a repeat of it */
+    int64_t not_before;        /* earlier records may be about another packet */
     int64_t now;
 };
 

@@ -14,6 +14,7 @@ struct relay_watch {
     bool has_gap;
     uint32_t next, run_first, run_end;
 
+    int64_t replayed_at;
     int64_t needed_to;
     int64_t answer_due; /* to the latest poll, on a slow way */
     unsigned polls_left;
@@ -29,6 +30,7 @@ static struct relay_watch *watch_of(struct coverage *coverage, const struct memb
     struct relay_watch **place = place_of(coverage, relay);
     if (!*place) {
         *place = allocate(1, sizeof **place);
+        (*place)->replayed_at = INT64_MIN;
         (*place)->covered = (struct relay_coverage){.to = INT64_MIN, .refused_at = INT64_MIN};
     }
     return *place;
@@ -38,6 +40,7 @@ void coverage_start(struct coverage *coverage)
 {
     coverage->slot = members_reserve(coverage->members, sizeof(struct relay_watch *));
     coverage->poll_at = NEVER;
+    coverage->replayed_at = INT64_MIN;
 }
 
 void coverage_stop(struct coverage *coverage)
@@ -86,6 +89,23 @@ void coverage_note_batch(struct coverage *coverage, const struct member *relay,
     bool whole_life = !watch->has_gap && watch->next >= head->first;
     watch->covered.from = whole_life ? FROM_THE_START : coverage->context->now - head->watched_ms;
     watch->covered.to = to;
+}
+
+void coverage_note_replay(struct coverage *coverage, const struct member *relay)
+{
+    watch_of(coverage, relay)->replayed_at = coverage->replayed_at = coverage->context->now;
+}
+
+int64_t coverage_replayed_at(const struct coverage *coverage, const struct route *route)
+{
+    int64_t latest = route ? INT64_MIN : coverage->replayed_at;
+    for (unsigned i = 0; route && i < route->hops; i++) {
+        const struct member *relay = members_find(coverage->members, route->relays[i]);
+        const struct relay_watch *watch = relay ? *place_of(coverage, relay) : NULL;
+        if (watch && watch->replayed_at > latest)
+            latest = watch->replayed_at;
+    }
+    return latest;
 }
 
 void coverage_note_gap(struct coverage *coverage, const struct member *relay)

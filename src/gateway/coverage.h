@@ -21,6 +21,7 @@ struct coverage {
     struct member_slot slot;
     struct buffer polled; /* ids */
     int64_t poll_at;
+    int64_t replayed_at; /* when any relay last reported a replay */
 };
 
 void coverage_start(struct coverage *coverage);
@@ -35,6 +36,10 @@ void coverage_note_numbers(struct coverage *coverage, const struct member *relay
 /* `sent` is when the batch left its relay, at the earliest. */
 void coverage_note_batch(struct coverage *coverage, const struct member *relay,
                          const struct zc_batch *head, int64_t sent);
+/* The relay has reported that it dropped a replay. */
+void coverage_note_replay(struct coverage *coverage, const struct member *relay);
+/* When a relay of the route last did, or any relay if `route` is NULL. INT64_MIN for never. */
+int64_t coverage_replayed_at(const struct coverage *coverage, const struct route *route);
 /* Some of the relay's earlier records will never come. */
 void coverage_note_gap(struct coverage *coverage, const struct member *relay);
 void coverage_forget(struct coverage *coverage, const struct member *relay);

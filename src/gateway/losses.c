@@ -80,11 +80,16 @@ static struct loss_evidence evidence_of(const struct losses *losses, const struc
     int64_t dropped_at = sequence_dropped_at(sequence, first, last);
     int64_t replaced_at =
         origin->replaced_ms ? origin->replaced_ms - losses->context->clock_offset : AT_ANY_TIME;
+    /* Another packet with this number may have gone by before, and relays may remember it. */
+    bool used_before = origin->replaced_ms || dropped_at != INT64_MIN;
+    const struct known_routes *routes = routes_of(losses->routes, origin);
     return (struct loss_evidence){
         .origin = origin->id,
         .records = trail_records(trail),
-        .routes = routes_of(losses->routes, origin),
-        .absence = {span.from, span.to, dropped_at, coverage_of, losses->coverage},
+        .routes = routes,
+        .absence = {span.from, span.to, .dropped_at = dropped_at, coverage_of, losses->coverage},
+        .repeat_refused_at =
+            used_before ? coverage_replayed_at(losses->coverage, routes->latest[0]) : INT64_MIN,
         .not_before = replaced_at > dropped_at ? replaced_at : dropped_at,
         .now = losses->context->now,
     };

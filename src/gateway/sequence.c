@@ -76,7 +76,10 @@ void sequence_add_exemption(struct sequence *sequence, struct exemption exemptio
 {
     if (!sequence->exemptions)
         sequence->exemptions = allocate(MAX_EXEMPTIONS, sizeof exemption);
-    for (unsigned i = sequence->exemption_count; i--;) {
+    /* Where two cover a number the later counts, so it must not join an earlier one. */
+    const struct exemption *covering = sequence_exemption(sequence, exemption.first);
+    bool overrides = covering && covering->witness;
+    for (unsigned i = overrides ? 0 : sequence->exemption_count; i--;) {
         struct exemption *earlier = &sequence->exemptions[i];
         if (earlier->reason == exemption.reason && earlier->witness == exemption.witness &&
             earlier->last == exemption.first - 1) {

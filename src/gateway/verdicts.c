@@ -157,6 +157,8 @@ void verdicts_refuse(struct verdicts *verdicts, const struct packet *packet)
         .from = packet->arrived -
                 ways_timeouts(verdicts->ways, packet->origin, &packet->from).loss_timeout_ms,
         .to = packet->arrived,
+        .too_soon =
+            verdicts->context->now - packet->arrived < verdicts->context->options.record_wait_ms,
         .dropped_at = verdicts->trails->evicted_at,
         .coverage_of = coverage_of,
         .coverage = verdicts->coverage,

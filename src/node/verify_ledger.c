@@ -1,6 +1,7 @@
 /* `--verify ledger`: a chained relay that forwards only what the gateway finds good so far. */
 #include "core/bytes.h"
 #include "core/relay.h"
+#include "core/report.h"
 #include "node/holding.h"
 
 /* A held place has the request, which is the mark as it came and the reading; then the new tag. */
@@ -17,8 +18,10 @@ static enum zircon_status ask_first(struct holding *holding, uint8_t *datagram, 
     if (!held) {
         /* Only an outage lifts the check: a flood must not. */
         bool outage = zircon_relay_unanswered(relay, now) >= holding->requests.timeout_ms;
-        if (!outage || holding->options->drop_unanswered)
+        if (!outage || holding->options->drop_unanswered) {
+            zc_report_incident(relay, ZC_OVERFLOWED, NULL, NULL);
             return ZIRCON_BUSY;
+        }
         holding->unanswered++;
         return zc_relay_forward(relay, datagram, size, &transit);
     }

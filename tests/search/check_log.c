@@ -69,6 +69,9 @@ static void check_reading(struct breach *breach, struct truth *truth, const stru
         return;
     }
     reading->delivered = true;
+    reading->overtaken = reading->boot < truth->delivered_boot[reading->origin];
+    if (!reading->overtaken)
+        truth->delivered_boot[reading->origin] = reading->boot;
     truth->delivered |= only(reading->origin);
     for (unsigned i = 0; i < entry->hops; i++)
         if (!is_faulty(truth, &entry->path[i].relay))
@@ -161,13 +164,11 @@ static void note_alerted(struct truth *truth, const struct entry *alert)
 {
     if (alert->kind == ALERT_LOST && !entry_span(alert) && alert->origin.id < NODES)
         truth->summed_losses[alert->origin.id] += alert->count;
-    /* "Invented records": only a node on the route can use up a number's alert beforehand. */
-    bool hearsay = alert->kind == ALERT_LOST && is_faulty(truth, &alert->after) &&
-                   alert->origin.id < NODES &&
-                   !((truth->reaches[alert->origin.id] | truth->diverted[alert->origin.id]) &
-                     only(truth->faulty));
-    for (uint32_t i = 0; !hearsay && i < entry_span(alert) && i < MAX_READINGS; i++)
-        truth_number(truth, alert->origin.id, alert->seq + i)->alerted = true;
+    bool hearsay = alert->kind == ALERT_LOST && is_faulty(truth, &alert->after);
+    for (uint32_t i = 0; i < entry_span(alert) && i < MAX_READINGS; i++) {
+        struct true_number *number = truth_number(truth, alert->origin.id, alert->seq + i);
+        *(hearsay ? &number->alerted_by_faulty : &number->alerted) = true;
+    }
     for (unsigned i = 0; i < truth->reading_count; i++) {
         struct true_reading *reading = &truth->readings[i];
         reading->alerted |= reading->origin == alert->origin.id &&
@@ -229,6 +230,7 @@ static void check_alert(struct breach *breach, struct truth *truth, const struct
     case ALERT_UNAUTHORIZED:
     case ALERT_STALE:
         if (alert->origin.name_size && !is_faulty(truth, &alert->origin) &&
+            !(alert->kind == ALERT_UNAUTHORIZED && truth->replaced & only(alert->origin.id)) &&
             !is_faulty(truth, &alert->before))
             false_alert(breach, "G6: an innocent node is accused", alert);
         break;

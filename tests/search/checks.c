@@ -3,7 +3,6 @@
 
 enum {
     CLOCK_ERROR_MS = 1000,
-    VERDICT_MS = 5000, /* the longest that a datagram waits at the gateway */
     VERSIONS_KEPT = 8, /* of one number, by the gateway, for each relay */
 };
 
@@ -87,6 +86,7 @@ void check_answer(struct breach *breach, struct truth *truth, uint32_t id, uint3
 void check_nodes(struct breach *breach, struct truth *truth)
 {
     const struct model_network *network = truth->network;
+    uint32_t longest_wait = gateway_counters(network->gateway).loss_timeout_ms;
     for (uint32_t id = S1; id < NODES; id++) {
         const struct model_node *node = &network->nodes[id];
         if (node->node && truth->last_epoch[id] && epoch_of(node) > truth->last_epoch[id])
@@ -100,7 +100,7 @@ void check_nodes(struct breach *breach, struct truth *truth)
         if (health.epoch > epoch_of(node))
             broken(breach, "G6: a node is shown with a key that it lacks", "%s", node_name(id));
         if (!truth->clock_stepped &&
-            health.last_seen_ms - network->clock_offset > truth->news_at[id] + VERDICT_MS)
+            health.last_seen_ms - network->clock_offset > truth->news_at[id] + longest_wait)
             broken(breach, "G6: an old message shows a node as seen", "%s", node_name(id));
     }
 }
@@ -124,16 +124,27 @@ static bool must_be_delivered(struct truth *truth, const struct true_reading *re
     return !reading->way || (number->forgeries < VERSIONS_KEPT && truth->flood < FLOOD);
 }
 
-/* A loss shows when a later reading of the same boot is delivered. */
+/* "Lost": a loss shows when a later reading of the same boot is delivered before the next boot's.
+ */
 static bool must_be_missed(const struct truth *truth, const struct true_reading *reading)
 {
     if (reading->excused || truth->gateway_crashed || is_revoked(truth, reading->origin))
         return false;
     for (const struct true_reading *later = reading + 1;
          later < truth->readings + truth->reading_count; later++)
-        if (later->origin == reading->origin && later->boot == reading->boot && later->delivered)
+        if (later->origin == reading->origin && later->boot == reading->boot && later->delivered &&
+            !later->overtaken)
             return true;
     return false;
+}
+
+static bool has_alert(struct truth *truth, const struct true_reading *reading)
+{
+    const struct true_number *number = truth_number(truth, reading->origin, reading->stamp.seq);
+    /* "Invented records": only a relay on the route can use up a number's alert beforehand. */
+    bool on_route =
+        truth->reaches[reading->origin] & only(truth->faulty) || truth->diverted[reading->origin];
+    return reading->alerted || number->alerted || (number->alerted_by_faulty && on_route);
 }
 
 void check_end(struct breach *breach, struct truth *truth)
@@ -146,8 +157,7 @@ void check_end(struct breach *breach, struct truth *truth)
         if (must_be_delivered(truth, reading))
             broken(breach, "G6: a genuine reading that came is not delivered", "number %u of %s",
                    reading->stamp.seq, node_name(reading->origin));
-        if (reading->alerted || truth_number(truth, reading->origin, reading->stamp.seq)->alerted ||
-            !must_be_missed(truth, reading))
+        if (has_alert(truth, reading) || !must_be_missed(truth, reading))
             continue;
         if (*summed == 0)
             broken(breach, "G6: a lost reading has no alert", "number %u of %s", reading->stamp.seq,

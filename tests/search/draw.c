@@ -91,12 +91,16 @@ static int32_t some_receiver(struct drawing *drawing, int32_t sender)
 
 static void draw_network(struct drawing *drawing)
 {
+    /* Most networks have relays of one kind, mostly. */
+    int32_t usual =
+        PICK(drawing, KIND_RELAY, KIND_RELAY, KIND_OLD_RELAY, KIND_ON_DEMAND, KIND_ON_DEMAND);
+    int32_t odds_of_other = PICK(drawing, 2, 2, 1000);
     for (int32_t id = R5; id >= S1; id--) {
         drawing->next[id] = id != S1 && one_in(drawing, 4) ? -1 : some_next_hop(drawing, id);
         int32_t kind = one_in(drawing, 2) ? KIND_SOURCE : below(drawing, KIND_RELAY);
         if (id >= R1)
-            kind =
-                one_in(drawing, 2) ? KIND_RELAY : KIND_RELAY + below(drawing, KINDS - KIND_RELAY);
+            kind = one_in(drawing, odds_of_other) ? KIND_RELAY + below(drawing, KINDS - KIND_RELAY)
+                                                  : usual;
         if (drawing->next[id] >= 0)
             add(drawing, (struct step){VERB_NODE, {id, kind, drawing->next[id]}});
     }

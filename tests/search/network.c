@@ -26,6 +26,11 @@ static const struct {
     [KIND_ENCRYPTING] = {ZC_TRAIT_ENCRYPTS},
     [KIND_RELAY] = {ZC_TRAIT_RELAY, {TABLES(512, 256, 64)}},
     [KIND_SMALL_RELAY] = {ZC_TRAIT_RELAY, {TABLES(16, 16, 8), .batch_size = 128}},
+    [KIND_NARROW_RELAY] = {ZC_TRAIT_RELAY, {TABLES(512, 256, 64), .link.mtu = 51}},
+    [KIND_OLD_RELAY] = {ZC_TRAIT_RELAY, {TABLES(512, 256, 64)}},
+    [KIND_ON_DEMAND] = {ZC_TRAIT_RELAY | ZC_TRAIT_ON_DEMAND, {TABLES(256, 256, 64)}},
+    [KIND_SMALL_ON_DEMAND] = {ZC_TRAIT_RELAY | ZC_TRAIT_ON_DEMAND,
+                              {TABLES(8, 16, 8), .batch_size = 128}},
     [KIND_ASKING_RELAY] = {ZC_TRAIT_RELAY,
                            {TABLES(512, 256, 64), .verify_by_ledger = true, .held_count = 8}},
 };
@@ -360,6 +365,8 @@ static void hand_over(struct model_network *network, struct model_parcel *parcel
         network->cause = parcel;
         status = node_receive(node->node, buffer, parcel->size, &from, (uint32_t)network->now);
         network->cause = NULL;
+        if (node->kind == KIND_OLD_RELAY)
+            node_core(node->node)->source.revision_2 = false;
         node->due = network->now;
     }
     network->hooks.handled(network->hooks.context, parcel, status);

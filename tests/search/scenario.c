@@ -6,8 +6,8 @@
 #include <stdlib.h>
 
 enum {
-    START_MS = 700,    /* for the relays to say hello */
-    SETTLE_MS = 12000, /* time enough for every verdict */
+    START_MS = 700,   /* for the relays to say hello */
+    SETTLE_MS = 2000, /* for every verdict, beyond two loss timeouts */
 };
 
 struct model_scenario {
@@ -253,7 +253,12 @@ static void wind_down(struct model_scenario *scenario)
     for (unsigned id = S1; id <= S3; id++)
         if (network->nodes[id].node)
             send_reading(scenario, &network->nodes[id], MANNER_PLAIN);
-    network_run(network, SETTLE_MS);
+    /* Held messages make a way seem slow, and the gateway then waits longer. */
+    for (int64_t began = network->now;
+         !network->storm &&
+         network->now <
+             began + 2 * (int64_t)gateway_counters(network->gateway).loss_timeout_ms + SETTLE_MS;)
+        network_run(network, SETTLE_MS);
     check_nodes(&scenario->breach, &scenario->truth);
     check_end(&scenario->breach, &scenario->truth);
 }

@@ -13,8 +13,9 @@ struct argument_form {
 };
 
 static const char *const nodes[] = {"gateway", "s1", "s2", "s3", "r1", "r2", "r3", "r4", "r5"};
-static const char *const kinds[] = {"source", "one-way",     "encrypting",
-                                    "relay",  "small-relay", "asking-relay"};
+static const char *const kinds[] = {"source",      "one-way",        "encrypting",   "relay",
+                                    "small-relay", "asking-relay",   "narrow-relay", "old-relay",
+                                    "on-demand",   "small-on-demand"};
 static const char *const manners[] = {"plain", "confirm", "detached"};
 static const char *const disks[] = {"works", "stalls", "lingers"};
 static const char *const traffics[] = {"packets", "reports", "answers", "own"};

@@ -30,6 +30,10 @@ enum node_kind {
     KIND_RELAY,
     KIND_SMALL_RELAY,  /* with the tables of a microcontroller */
     KIND_ASKING_RELAY, /* it holds each packet until the gateway has vouched for it */
+    KIND_NARROW_RELAY, /* with frames of 51 bytes, so its batches go in parts */
+    KIND_OLD_RELAY,    /* it makes the step of release 1 */
+    KIND_ON_DEMAND,
+    KIND_SMALL_ON_DEMAND,
     KINDS,
 };
 

@@ -152,9 +152,14 @@ static void note_packet(struct truth *truth, const struct model_parcel *packet, 
             truth->news_at[reading->origin] = now;
         for (unsigned i = 0; reading && !reading->delivered && i < reading->passage_count; i++)
             truth->news_at[reading->passages[i].relay] = now;
+        /* A captured source's own readings need no record here, and show their relays alive too. */
+        for (unsigned id = R1; !truth_is_honest(truth, zc_mark_node(&packet->mark)) && id < NODES;
+             id++)
+            if (truth_number_of(truth, packet)->had & only(id))
+                truth->news_at[id] = now;
         if (reading)
             reading->arrived |= packet->untouched;
-    } else if (reading && status == ZIRCON_OK) {
+    } else if (reading && (status == ZIRCON_OK || status == ZIRCON_BUSY)) {
         reading->way |= packet->untouched ? only(packet->to) : 0;
         if (reading->passage_count < MAX_PASSAGES)
             reading->passages[reading->passage_count++] =

@@ -40,6 +40,7 @@ struct true_reading {
     bool arrived;                    /* at the gateway, untouched */
     bool excused;   /* a mishap that is no attack may have kept it from its verdict */
     bool delivered; /* it is in the log */
+    bool overtaken; /* it was delivered after a reading of a later boot */
     bool alerted;   /* the log has an alert about its number */
     node_set way;   /* the relays that it passed, untouched */
     unsigned passage_count;
@@ -56,7 +57,8 @@ struct true_number {
     node_set handed;              /* where it put one in at all */
     uint32_t forgeries;
     uint32_t delivered_generation;
-    bool reached_gateway, alerted;
+    bool reached_gateway;
+    bool alerted, alerted_by_faulty; /* the second: as lost, on the faulty node's word */
 };
 
 struct truth {
@@ -81,6 +83,7 @@ struct truth {
     int64_t news_at[NODES];     /* when the gateway last got something of a node's that was new */
     uint32_t last_epoch[NODES]; /* for a revoked node, the last key that it may have; else 0 */
     uint32_t door_closed_epoch; /* the first key made since there was a one-way source, or 0 */
+    uint32_t delivered_boot[NODES]; /* the latest of which a reading was delivered */
     uint32_t summed_losses[NODES];
 
     unsigned reading_count, number_count;
