@@ -9,6 +9,7 @@ extern const struct command rotate_command;
 extern const struct command send_command;
 extern const struct command relay_command;
 extern const struct command gateway_command;
+extern const struct command ping_command;
 extern const struct command log_command;
 extern const struct command trace_command;
 extern const struct command nodes_command;
@@ -33,6 +34,7 @@ const struct listed_command all_commands[] = {
     {"Carry readings", &send_command},
     {"Carry readings", &relay_command},
     {"Carry readings", &gateway_command},
+    {"Carry readings", &ping_command},
     {"See what happened", &log_command},
     {"See what happened", &trace_command},
     {"See what happened", &nodes_command},

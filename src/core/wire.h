@@ -103,6 +103,7 @@ enum zc_type {
     ZC_QUESTION_PACKET = 76,
     ZC_QUESTION_NUMBERS = 77,
     ZC_PROBE_RESULT = 80,
+    ZC_PONG = 84,
 };
 
 /* ---- The bodies. An offset counts from the start of its body, range or item. ---- */
@@ -316,6 +317,29 @@ enum {
     ZC_RESULT_SAMPLES_AT = 4,
     ZC_RESULT_ARRIVED_AT = 5,
     ZC_RESULT_SIZE = 6,
+};
+
+/* A ping is a packet with this number, and a token for its time. Any bytes may follow its field. */
+enum {
+    ZC_PING_SEQ = 0,
+    ZC_PING_START_AT = 0, /* two bytes: where in the names the wanted piece begins */
+    ZC_PING_SIZE = 2,
+};
+
+/* ZC_PONG: a piece of the names of the relays that carried a ping, each followed by a space. */
+enum {
+    ZC_PONG_TOKEN_AT = 0,
+    ZC_PONG_RESULT_AT = 4,
+    ZC_PONG_TOTAL_AT = 5,    /* two bytes: the size of all the names */
+    ZC_PONG_CHECKSUM_AT = 7, /* two bytes: the low ones of their checksum */
+    ZC_PONG_PIECE_AT = 9,
+    ZC_PONG_PIECE = 13, /* at most, so that it fits the smallest frame */
+};
+
+enum zc_pong_result {
+    ZC_PONG_PROVEN,
+    ZC_PONG_UNPROVEN,
+    ZC_PONG_REVOKED,
 };
 
 #endif

@@ -3,6 +3,7 @@
 #include "gateway/answers.h"
 #include "gateway/detached.h"
 #include "gateway/packets.h"
+#include "gateway/pings.h"
 #include "gateway/records.h"
 #include "gateway/requests.h"
 
@@ -14,6 +15,7 @@ struct chained {
     struct on_demand on_demand;
     struct verdicts verdicts;
     struct waiting waiting;
+    struct pings pings;
     struct packets packets;
     struct records records;
     struct answers answers;
@@ -34,8 +36,11 @@ static void *start(struct gateway_parts *p)
     c->waiting = (struct waiting){&p->context, &p->members,  &p->journal,  &p->deferred, &p->trails,
                                   &p->alerts,  &p->delivery, &c->verdicts, &p->ways};
     waiting_start(&c->waiting);
-    c->packets = (struct packets){&p->context, &p->members,  &p->keyring, &p->sequences, &p->routes,
-                                  &p->trails,  &c->verdicts, &c->waiting, &p->root};
+    c->pings = (struct pings){&p->context, &p->members, &p->downlink, &c->verdicts, &c->waiting};
+    pings_start(&c->pings);
+    c->packets =
+        (struct packets){&p->context, &p->members,  &p->keyring, &p->sequences, &p->routes,
+                         &p->trails,  &c->verdicts, &c->waiting, &p->root,      &c->pings.kind};
     packets_start(&c->packets);
     c->records =
         (struct records){&p->context,  &p->members, &p->keyring, &p->sequences, &p->trails,
@@ -104,6 +109,7 @@ static int64_t tick(void *self)
         waiting_expire_fresh(&chained->waiting, chained->parts->context.options.record_wait_ms);
     answers_tick(&chained->answers);
     next = earliest(next, requests_tick(&chained->requests));
+    next = earliest(next, pings_tick(&chained->pings));
     next = earliest(next, packets_tick(&chained->packets));
     return earliest(next, detached_tick(&chained->detached));
 }

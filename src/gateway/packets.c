@@ -119,6 +119,8 @@ bool packets_take(struct packets *packets, const struct incoming *datagram, stru
         *hint = packet.mark;
         return false;
     }
+    if (zc_mark_seq(&packet.mark) == ZC_PING_SEQ)
+        packet.kind = packets->pings;
     root_note_arrival(packets->root, &packet.mark, packet.reading, packet.size);
     waiting_add(packets->waiting, datagram, &packet);
     return true;

@@ -20,6 +20,7 @@ struct packets {
     struct verdicts *verdicts;
     struct waiting *waiting;
     struct root *root;
+    struct packet_kind *pings;
 
     struct packet_kind kind;
 };

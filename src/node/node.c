@@ -184,6 +184,13 @@ enum zircon_status node_send_numbered(struct node *node, const uint8_t *reading,
     return node_resend(node, reading, size, stamp, now);
 }
 
+enum zircon_status node_ping(struct node *node, uint8_t *packet, size_t size, uint32_t token)
+{
+    /* With the confirm flag, relays send their records at once. */
+    const struct zircon_stamp stamp = {.time = token, .marks = ZC_FLAG_CONFIRM, .seq = ZC_PING_SEQ};
+    return zc_source_transmit(&node->relay.source, packet, size, &stamp);
+}
+
 enum zircon_status node_hello(struct node *node)
 {
     return zircon_hello(&node->relay.source);

@@ -52,6 +52,9 @@ enum zircon_status node_number(struct node *node, struct zircon_stamp *stamp, ui
 enum zircon_status node_send_numbered(struct node *node, const uint8_t *reading, size_t size,
                                       struct zircon_stamp *stamp, uint32_t now);
 
+/* Sends a ping of `size` bytes, which a watermark's room must follow. It needs revision 2. */
+enum zircon_status node_ping(struct node *node, uint8_t *packet, size_t size, uint32_t token);
+
 enum zircon_status node_hello(struct node *node);
 
 /* The buffer is overwritten. */

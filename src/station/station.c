@@ -59,6 +59,9 @@ static void receive(void *context, uint8_t *datagram, size_t size,
     enum zircon_status status = node_receive(station->node, datagram, size, from, (uint32_t)now);
     if (station->outcomes[status]++ == 0 && status == ZIRCON_STORAGE_FAILED)
         say("%s", station->keyfile.error.text);
+    if (status == ZIRCON_IGNORED && station->message)
+        station->message(station->message_context, datagram[ZC_TYPE_AT], datagram + ZC_BODY_AT,
+                         size - ZC_MESSAGE_OVERHEAD);
     if (status == ZIRCON_REJECTED && station->relay)
         rejections_note(&station->rejections, station->links, from, now);
 }

@@ -19,6 +19,9 @@ struct station {
     /* Optional: as in struct zircon_port. */
     void (*answered)(void *context, uint32_t seq, uint32_t count, enum zircon_outcome outcome);
     void *answered_context;
+    /* Optional: takes the gateway's messages of types that the node does not know. */
+    void (*message)(void *context, unsigned type, const uint8_t *body, size_t size);
+    void *message_context;
 
     uint64_t outcomes[ZIRCON_IGNORED + 1]; /* of node_receive(), by status */
     int64_t now;                           /* steady_ms(), as of station_wait() */

@@ -9,7 +9,7 @@ import subprocess
 
 import pytest
 
-from harness import ROOT, ZIRCON, matching, parse_events, wait_for
+from harness import ROOT, ZIRCON, matching, parse_events, run, wait_for
 
 pytestmark = pytest.mark.release
 
@@ -122,3 +122,16 @@ def test_an_encrypted_reading_crosses_release_1_which_refuses_to_send_one(net, r
     assert "newer version" in refused.stderr
     net.send("s1", relay, ["21.5"], "--confirm")
     assert gateway.wait_readings(data="21.5", encrypted=True, path=["s1", "r1"])
+
+
+def test_a_ping_crosses_release_1_and_raises_no_alert_there(net, released, spawn, tmp_path):
+    relay = spawn(released, "relay", net.key("r1", "relay"), "--listen", "127.0.0.1:0", "--next",
+                  net.gateway().address).wait_listening()
+    assert "s1 > r1 > gateway" in run("ping", net.key("s1"), "--to", relay.address).stdout
+
+    old = MixedNetwork({"gateway": released}, tmp_path / "old", spawn)
+    gateway = old.gateway()
+    said = run("ping", old.dir / "nodes/s1.key", "--to", gateway.address).stdout
+    assert "accepts s1" in said and "a gateway of release 1" in said
+    gateway.stop()
+    assert not matching(old.log(), event="alert")
