@@ -84,7 +84,7 @@ arduino: ## build/Zircon.zip, a library for the Arduino IDE
 evaluate: firmware ## the paper's comparisons, plotted in build/figures
 	@$(need) evaluate
 	@$(call configure,build,$(release) -DZIRCON_MEASURE=ON)
-	@$(call build,build,evaluate)
+	@$(call build,build,evaluate ns3_network)
 	@evaluation/run.sh build
 
 bench: ## benchmarks beside the peers; ARGS=--help lists the parts

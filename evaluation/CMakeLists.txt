@@ -12,6 +12,8 @@ target_link_libraries(zircon_evaluation PUBLIC zircon_testbed PkgConfig::GMP)
 add_executable(evaluate main.c)
 target_link_libraries(evaluate PRIVATE zircon_evaluation)
 
+add_subdirectory(ns3)
+
 if(ZIRCON_TESTS)
   foreach(name test_schemes test_figures)
     add_executable(${name} ${name}.c)
