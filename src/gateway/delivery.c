@@ -3,6 +3,10 @@
 #include "core/link.h"
 #include <stdlib.h>
 
+enum {
+    COMMITTED_MS = 60000 /* after a source's last reading, all of its readings are in the ledger */
+};
+
 void delivery_start(struct delivery *delivery)
 {
     delivery->slot = members_reserve(delivery->members, sizeof(struct token_bucket));
@@ -106,6 +110,17 @@ bool delivery_drop_copy(struct delivery *delivery, const struct member *origin,
     return true;
 }
 
+/*
+ * A spool can bring back a number that the window has left behind, or whose reading was pruned.
+ * Unanswered, it would hold up that source for ever.
+ */
+static bool is_beyond_recall(struct delivery *delivery, const struct member *origin,
+                             const struct entry *entry)
+{
+    int64_t quiet_ms = entry->received_ms - activity_of(delivery->activity, origin)->reading_ms;
+    return quiet_ms >= COMMITTED_MS && history_is_gone(delivery->history, entry);
+}
+
 static enum delivery_result decide_repeat(struct delivery *delivery, const struct member *origin,
                                           struct entry *entry, const struct arrival *arrival)
 {
@@ -120,6 +135,8 @@ static enum delivery_result decide_repeat(struct delivery *delivery, const struc
 
     /* With nothing to compare it to, a resend is not confirmed: it will come again. */
     bool resent = entry->flags & ENTRY_RESENT;
+    if (resent && is_beyond_recall(delivery, origin, entry))
+        confirm(delivery, origin, entry->seq, arrival, ZIRCON_STALE);
     count_drop(delivery->context, resent ? DROP_COPY : DROP_REPLAY);
     return resent ? DELIVERY_COPY : DELIVERY_REPLAY;
 }

@@ -100,10 +100,22 @@ static bool may_look_up(struct history *history, uint32_t origin)
            bucket_take(own, now, 1, OWN_LOOKUPS, 1);
 }
 
-const struct reading_summary *history_look_up(struct history *history, const struct entry *entry)
+/* False if it may not be asked now, or did not answer. */
+static bool ask_ledger(struct history *history, const struct entry *entry)
 {
     const struct gateway_options *options = &history->context->options;
-    if (!history_recall(history, entry) && options->find && may_look_up(history, entry->origin.id))
-        (void)options->find(options->context, entry->origin.id, entry->seq, add_found, history);
+    return options->find && may_look_up(history, entry->origin.id) &&
+           options->find(options->context, entry->origin.id, entry->seq, add_found, history);
+}
+
+const struct reading_summary *history_look_up(struct history *history, const struct entry *entry)
+{
+    if (!history_recall(history, entry))
+        (void)ask_ledger(history, entry);
     return history_recall(history, entry);
+}
+
+bool history_is_gone(struct history *history, const struct entry *entry)
+{
+    return ask_ledger(history, entry) && !history_recall(history, entry);
 }

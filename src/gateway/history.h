@@ -45,4 +45,7 @@ const struct reading_summary *history_recall(const struct history *history,
 /* The same, with a look into the ledger if need be. */
 const struct reading_summary *history_look_up(struct history *history, const struct entry *entry);
 
+/* True only if the ledger was asked just now, and has no such reading. */
+bool history_is_gone(struct history *history, const struct entry *entry);
+
 #endif

@@ -199,6 +199,24 @@ static void odd_clocks_are_marked_and_too_old_a_reading_is_stale(void **state)
     rig_free(rig);
 }
 
+static void a_resend_that_the_window_has_left_behind_is_answered_in_the_end(void **state)
+{
+    (void)state;
+    struct rig *rig = rig_new(NULL, true);
+    struct station *source = &rig->stations[S1];
+    struct zircon_stamp stamp = {.flags = ZIRCON_CONFIRM};
+    assert_int_equal(node_number(source->node, &stamp, 0), ZIRCON_OK);
+    rig_warm(rig, S1, 5000);
+    for (uint32_t answers = 0; answers < 2; answers++) {
+        assert_int_equal(node_resend(source->node, (const uint8_t *)"t", 1, &stamp, 0), ZIRCON_OK);
+        rig_run(rig, 61000);
+        assert_int_equal(source->answers[ZIRCON_STALE], answers);
+    }
+    assert_int_equal(source->answers[ZIRCON_STORED], 0);
+    assert_int_equal(rig_readings(rig), 5000);
+    rig_free(rig);
+}
+
 static void a_source_that_lost_its_counter_is_refused_and_told(void **state)
 {
     (void)state;
@@ -434,6 +452,7 @@ int main(void)
         cmocka_unit_test(a_fast_source_reserves_far_ahead_and_survives_the_loss_of_either_copy),
         cmocka_unit_test(packets_that_wait_for_records_are_not_pushed_out_of_the_window),
         cmocka_unit_test(odd_clocks_are_marked_and_too_old_a_reading_is_stale),
+        cmocka_unit_test(a_resend_that_the_window_has_left_behind_is_answered_in_the_end),
         cmocka_unit_test(a_source_that_lost_its_counter_is_refused_and_told),
         cmocka_unit_test(nothing_is_confirmed_or_acknowledged_before_it_is_stored),
         cmocka_unit_test(verdicts_that_wait_for_the_disk_are_bounded),
