@@ -2,6 +2,7 @@
 #include "cli/daemon_options.h"
 #include "event/event.h"
 #include "event/spell.h"
+#include "station/parent.h"
 
 #include <stdio.h>
 
@@ -13,8 +14,9 @@ struct ping_arguments {
 };
 
 static const struct option_spec options[] = {
-    {"to", "HOST:PORT", "the first relay, or the gateway" PLACE_HELP, OPTION_TEXT,
-     offsetof(struct ping_arguments, to), .required = true},
+    {"to", "HOST:PORT",
+     "the first relay, or the gateway" PLACE_HELP "; auto finds one on the local network",
+     OPTION_TEXT, offsetof(struct ping_arguments, to), .required = true},
     {"timeout", "SECONDS",
      "give up after this long without an answer (default: what suits the link)", OPTION_SECONDS,
      offsetof(struct ping_arguments, timeout_ms), 0.05, 86400},
@@ -130,24 +132,34 @@ static bool run_steps(struct ping *ping, bool json, struct error *error)
     return ok;
 }
 
+static bool find_next_hop(struct station *station, const struct ping_arguments *settings,
+                          struct error *error)
+{
+    if (is_auto(settings->to))
+        return parent_search(station, error) &&
+               parent_await(station,
+                            settings->timeout_ms ? settings->timeout_ms : PARENT_USUAL_TIMEOUT,
+                            error);
+    struct zircon_address next;
+    if (!links_check((struct places){&settings->to, 1}, ENDPOINT_REMOTE, error) ||
+        !links_reach(station->links, settings->to, LINK_NEEDED_NOW, &next, error))
+        return false;
+    station_set_next(station, &next);
+    return true;
+}
+
 static int run(const void *given, const struct text_list *operands)
 {
     const struct ping_arguments *settings = given;
     struct station station;
     struct error error;
-    if (!links_check((struct places){&settings->to, 1}, ENDPOINT_REMOTE, &error) ||
-        !radio_options_check(&settings->link.radio, &error) ||
+    if (!radio_options_check(&settings->link.radio, &error) ||
         !station_open(&station, operands->items[0], &(struct node_options){0}, &settings->link,
                       &error))
         return report(&error);
 
     struct ping ping = {&station, settings->timeout_ms};
-    struct zircon_address next;
-    bool ok = links_reach(station.links, settings->to, LINK_NEEDED_NOW, &next, &error);
-    if (ok) {
-        station_set_next(&station, &next);
-        ok = run_steps(&ping, settings->json, &error);
-    }
+    bool ok = find_next_hop(&station, settings, &error) && run_steps(&ping, settings->json, &error);
     ping_free(&ping);
     int status = ok ? EXIT_DONE : report(&error);
     return station_close(&station) || status != EXIT_DONE ? status : EXIT_NO;

@@ -60,10 +60,11 @@ static bool say_hello(struct ping *ping)
     uint32_t heard = station->status.standing.heard;
     int64_t began_ns = clock_ns(CLOCK_BOOTTIME);
     int64_t deadline = station->now + first_wait_ms(ping);
+    int64_t soon = station->now + LEAST_WAIT_MS; /* a refusal leaves little to wait for */
     (void)node_hello(station->node);
     ping->sent++;
     while (station->status.standing.heard == heard)
-        if (!wait_until(ping, deadline))
+        if (!wait_until(ping, station_silence_cause(station) == CAUSE_NO_GATEWAY ? deadline : soon))
             return false;
     note_round_trip(ping, began_ns);
     return true;

@@ -45,6 +45,12 @@ static void answered(void *context, uint32_t seq, uint32_t count, enum zircon_ou
         station->answered(station->answered_context, seq, count, outcome);
 }
 
+/* NULL while a mesh offers none. */
+static const struct zircon_address *next_hop(const struct station *station)
+{
+    return station->mesh ? zircon_mesh_parent(station->mesh) : &station->next;
+}
+
 static void receive(void *context, uint8_t *datagram, size_t size,
                     const struct zircon_address *from, int64_t now)
 {
@@ -52,7 +58,7 @@ static void receive(void *context, uint8_t *datagram, size_t size,
     station->now = now;
     bool is_nudge = zc_is_nudge(datagram, size);
     station->nudges += is_nudge;
-    if (is_nudge && links_same_peer(station->links, from, &station->next))
+    if (is_nudge && next_hop(station) && links_same_peer(station->links, from, next_hop(station)))
         diagnosis_note_nudge(&station->diagnosis);
     if (station->mesh && zircon_mesh_receive(station->mesh, datagram, size, from, (uint32_t)now))
         return;
@@ -74,7 +80,9 @@ enum silence_cause station_silence_cause(const struct station *station)
 struct error station_diagnose(const struct station *station)
 {
     char name[ENDPOINT_NAME_SIZE];
-    links_name(station->links, &station->next, name);
+    if (!next_hop(station))
+        return (struct error){"no neighbour offers a route to the gateway"};
+    links_name(station->links, next_hop(station), name);
     return diagnosis_words(station_silence_cause(station), name);
 }
 

@@ -93,6 +93,12 @@ def test_a_path_that_is_not_proven_is_not_named(net, link):
     gateway.wait_alert("unproven", seq=0)
 
 
+def test_it_finds_its_own_way_in_a_mesh(net, netns):
+    prefix = netns().prefix
+    net.gateway("--mesh", prefix=prefix)
+    assert "s1 > gateway" in run("ping", net.key("s1"), "--to", "auto", prefix=prefix).stdout
+
+
 def test_the_paper_profile_tells_only_of_the_key(make_network):
     net = make_network("--profile", "paper")
     assert ping(net, net.relay("r1", net.gateway())).keys() == \
