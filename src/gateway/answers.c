@@ -10,12 +10,19 @@ static struct zc_testimony testimony_of(const uint8_t *item, uint32_t boot)
 }
 
 /* Whether the relay still has its record of every version that may be waiting in the trail. */
-static bool has_told_all(const struct answers *answers, const struct trail *trail, uint8_t age_code)
+static bool has_told_all(const struct answers *answers, const struct trail *trail,
+                         const struct message *answer)
 {
     const struct gateway_context *context = answers->context;
     int64_t passed_after =
         trail->packets->arrived -
         ways_timeouts(answers->ways, trail->origin, &trail->packets->from).record_wait_ms;
+    uint8_t age_code = answer->body[ZC_ANSWER_RECENT_AGE_AT];
+    if (age_code >= ZC_AGE_OF_BOOT) {
+        if (answer->boot == 1 && !answer->sender->replaced_ms)
+            return true;
+        age_code = answer->body[ZC_ANSWER_BOOT_AGE_AT];
+    }
     return age_code >= ZC_AGE_OF_BOOT ||
            context->now - (int64_t)zc_age_of_code(age_code) <= passed_after;
 }
@@ -26,7 +33,7 @@ static void take_packet_answer(struct answers *answers, const struct question *q
     struct trail *trail = trail_find(answers->trails, question->origin, question->seq);
     if (!trail || !trail->packets)
         return;
-    bool told_all = has_told_all(answers, trail, message->body[ZC_ANSWER_RECENT_AGE_AT]);
+    bool told_all = has_told_all(answers, trail, message);
     bool is_news = false;
 
     const uint8_t *end = message->body + message->size;

@@ -111,6 +111,12 @@ static bool has_told_all(const struct absence_evidence *absence, uint32_t relay)
            absence->coverage_of(absence->coverage, relay)->refused_at < absence->from;
 }
 
+/* An answer that came before the packet did was about other versions. */
+static bool answered_all(const struct absence_evidence *absence, const struct record *answer)
+{
+    return answer->is_all && zc_reached(answer->time, (uint32_t)absence->to);
+}
+
 /*
  * The last relay before `hop` that held this, and never had the packet broken. With `absence`, only
  * one that has told all.
@@ -124,11 +130,17 @@ static const struct record *last_that_held(const struct weighed_records *weighed
         const struct record *record = &weighed->records[i];
         if (weighed->held[i] == held && record->hop < hop && (!last || record->hop > last->hop) &&
             !held_it_broken(weighed, record->relay) &&
-            (record->is_answer ? record->is_all || !absence
+            (record->is_answer ? !absence || answered_all(absence, record)
                                : !absence || has_told_all(absence, record->relay)))
             last = record;
     }
     return last;
+}
+
+/* What an on-demand relay folded into its step is in its answer, and in no other record. */
+static bool shows_step(const struct packet_evidence *evidence, const struct record *record)
+{
+    return record->is_answer || !evidence->keys_of(evidence->keyring, record->relay)->on_demand;
 }
 
 /* The least hop at which the relay had any packet of this number; at most `hop`. */
@@ -161,10 +173,13 @@ bool blame_packet(const struct packet_evidence *evidence, const struct absence_e
     end = broken ? first_hop_of(&weighed, broken->relay, end) : end;
     const struct record *intact =
         has_forked(&weighed) ? NULL : last_that_held(&weighed, HELD_INTACT, end, NULL);
-    bool forged = broken_hop <= (intact ? intact->hop : 0U) + 1;
+    bool forged = broken_hop <= (intact && shows_step(evidence, intact) ? intact->hop : 0U) + 1;
 
     /* A relay that had a good version may have had this one too, in a record that is gone. */
     bool complete = !records->incomplete && !absence->too_soon && records->count <= MAX_RECORDS;
+    /* A relay's ring reaches further back than the others' records, to a former generation's
+     * packets. */
+    complete &= !(absence->was_replaced && broken && broken->is_answer);
     const struct record *last_good = complete ? intact : NULL;
     if (!intact && last_that_held(&weighed, HELD_OTHER, end, NULL)) {
         last_good = complete ? last_that_held(&weighed, HELD_OTHER, end, absence) : NULL;
@@ -210,11 +225,16 @@ static int64_t time_of(const struct loss_evidence *evidence, const struct record
     return evidence->now - (int32_t)((uint32_t)evidence->now - record->time);
 }
 
-/* An old record may be about another packet with this number: a forgery, or a former generation's.
+/*
+ * An old record may be about another packet with this number: a forgery, or a former generation's.
+ * A late one is about a packet that may still be under way, and that other relays have yet to tell
+ * of.
  */
 static bool is_current(const struct loss_evidence *evidence, const struct record *record)
 {
-    return record->timing != TIME_UNKNOWN && time_of(evidence, record) >= evidence->not_before;
+    int64_t time = time_of(evidence, record);
+    return record->timing != TIME_UNKNOWN && time >= evidence->not_before &&
+           time <= evidence->absence.to;
 }
 
 /* A record counts where the route has its relay, or right after another that counts. */

@@ -19,6 +19,7 @@ struct stretch {
 /* What it takes to conclude, from a relay's having no record of a packet, that it never had it. */
 struct absence_evidence {
     int64_t from, to;   /* the packet was under way between these times */
+    bool was_replaced;  /* its origin has had another generation */
     bool too_soon;      /* its records have not had the time to come */
     int64_t dropped_at; /* when the gateway last dropped what may have been such a record */
 

@@ -4,7 +4,9 @@ static enum relay_saw what_it_saw(const struct loss_evidence *evidence,
                                   const struct relay_word *word, unsigned hop, uint64_t bit)
 {
     enum relay_saw by_records = blame_relay_saw(evidence, word->relay, hop);
-    if (word->had & bit || by_records == SAW_IT)
+    /* A testimony is of a number. If a forgery has borne this one, "had" may mean that. */
+    bool had = word->had & bit && evidence->absence.dropped_at == INT64_MIN;
+    if (had || by_records == SAW_IT)
         return SAW_IT;
     return word->had_not & bit ? SAW_NOTHING : by_records;
 }

@@ -103,12 +103,21 @@ static struct stretch widen_if_moved(const struct losses *losses, struct stretch
     return stretch;
 }
 
+/* A question that was asked before the reading is known to have been sent may have come too soon.
+ */
+static const struct finding *finding_since(const struct losses *losses, const struct member *origin,
+                                           uint32_t seq, int64_t sent_by)
+{
+    const struct finding *finding = findings_find(losses->findings, origin, seq);
+    return finding && (finding->known_sent || finding->opened >= sent_by) ? finding : NULL;
+}
+
 static struct stretch place(const struct losses *losses, const struct member *origin,
                             uint32_t first, uint32_t last, const struct trail *trail,
                             struct time_span span)
 {
     struct loss_evidence evidence = evidence_of(losses, origin, first, last, trail, span);
-    const struct finding *finding = findings_find(losses->findings, origin, first);
+    const struct finding *finding = finding_since(losses, origin, first, span.to);
     if (!finding || first != last)
         return widen_if_moved(losses, blame_loss(&evidence), span);
     struct stretch stretch;
@@ -166,7 +175,8 @@ static void report_recorded(struct losses *losses, struct lost_run *run, uint32_
 {
     const struct member *origin = run->origin;
     struct sequence *sequence = sequence_of(losses->sequences, origin);
-    const struct finding *finding = findings_find(losses->findings, origin, seq);
+    const struct finding *finding =
+        finding_since(losses, origin, seq, trail ? trail->opened : AT_ANY_TIME);
     struct loss_evidence evidence = evidence_of(losses, origin, seq, seq, trail, span);
     struct stretch stretch;
     if (!sequence_is_new(sequence, seq))

@@ -1,7 +1,8 @@
 #include "gateway/on_demand.h"
 
 enum {
-    FAILED_STEPS_PER_SECOND = 1 << 20 /* for each neighbour; about a hundredth of a core */
+    FAILED_STEPS_PER_SECOND =
+        LARGE_TABLE(1 << 20) /* for each neighbour; about a hundredth of a core */
 };
 
 /* The context of a search's three functions. */

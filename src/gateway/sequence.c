@@ -62,6 +62,14 @@ static void remove_exemption(struct sequence *sequence, unsigned i)
             (sequence->exemption_count - i) * sizeof *sequence->exemptions);
 }
 
+/* Their records went with their alerts, and any that still come are not to be believed. */
+static void note_unverified(struct sequence *sequence, uint32_t first, uint32_t last)
+{
+    uint32_t awaited = first > sequence->settled ? first : sequence->settled + 1;
+    sequence_note_dropped(sequence, awaited < last ? awaited : last, sequence->unverified_at);
+    sequence_note_dropped(sequence, last, sequence->unverified_at);
+}
+
 static void evict_exemption(struct sequence *sequence)
 {
     unsigned oldest = 0;
@@ -69,6 +77,9 @@ static void evict_exemption(struct sequence *sequence)
         oldest++;
     if (sequence->exemptions[oldest].last > sequence->evicted_to)
         sequence->evicted_to = sequence->exemptions[oldest].last;
+    if (sequence->exemptions[oldest].reason == EXEMPT_UNVERIFIED)
+        note_unverified(sequence, sequence->exemptions[oldest].first,
+                        sequence->exemptions[oldest].last);
     remove_exemption(sequence, oldest);
 }
 
@@ -126,10 +137,7 @@ void sequence_drop_unverified(struct sequence *sequence, uint32_t seq)
         struct exemption *exemption = &sequence->exemptions[i];
         if (exemption->reason != EXEMPT_UNVERIFIED || exemption->last < seq)
             continue;
-        /* Their records went with their alerts, and any that still come are not to be believed. */
-        sequence_note_dropped(sequence, exemption->first > seq ? exemption->first : seq,
-                              sequence->unverified_at);
-        sequence_note_dropped(sequence, exemption->last, sequence->unverified_at);
+        note_unverified(sequence, exemption->first > seq ? exemption->first : seq, exemption->last);
         if (exemption->first >= seq)
             remove_exemption(sequence, i);
         else

@@ -130,6 +130,14 @@ void testimonies_expect(const struct testimonies *testimonies, const struct memb
             zc_numbers_before(&memory->numbers, zc_mark_seq(mark), &remembered.carried) &&
             !memory->makes_no_claims;
 
+    /* It has waited here while the relay's window moved on. Most likely none before it was lost. */
+    uint32_t seq = zc_mark_seq(mark);
+    if (memory && !remembered.claims && !memory->makes_no_claims && seq &&
+        seq < memory->numbers.highest) {
+        remembered.claims = true;
+        remembered.carried = (uint8_t)((1U << earliest(seq - 1, ZC_TESTIMONY_NUMBERS)) - 1);
+    }
+
     if (remembered.boot < boot)
         *expectation = (struct expectation){{boot, .claims = true}, remembered};
     else

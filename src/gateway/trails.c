@@ -288,6 +288,11 @@ static void take_better_time(struct record *kept, const struct record *repeat)
         kept->time = repeat->time;
         kept->timing = repeat->timing;
     }
+    /* An answer speaks of all that came before it, so the latest says the most. */
+    if (kept->is_answer && repeat->is_answer) {
+        kept->time = repeat->time;
+        kept->is_all = repeat->is_all;
+    }
 }
 
 bool trail_add_record(struct trails *trails, struct trail *trail, const struct record *record)

@@ -97,6 +97,9 @@ bool adversary_leaves(struct adversary *adversary, struct model_parcel *parcel)
     bool passes = captured ? parcel->from == node->id
                            : (parcel->from == node->id && parcel->to == node->next) ||
                                  (parcel->from == node->next && parcel->to == node->id);
+    /* It may have bent a way back into a circle through itself. It need not keep that going. */
+    if (passes && captured && parcel->passes > 4 * NODES)
+        return false;
     enum treatment treatment = passes ? treatment_of(adversary, parcel) : TREAT_PASS;
     if (treatment == TREAT_PASS || treatment == TREAT_BYPASS)
         return true;

@@ -117,11 +117,16 @@ static bool explains(const struct truth *truth, const struct entry *alert,
                      const struct true_number *number)
 {
     /* "A forger beside the route" */
-    if (has_any(truth, alert, truth->rerouted ? number->handed : number->entered))
+    if (has_any(truth, alert, number->entered | (truth->rerouted ? number->handed : 0)))
         return true;
     for (uint32_t id = 0; alert->kind != ALERT_LOST && alert->before.id == GATEWAY && id < NODES;
          id++)
         if (number->entered & only(id) && !(truth->reaches[id] & only(alert->after.id)))
+            return true;
+    /* "A relay that asks" */
+    for (uint32_t id = R1; alert->kind == ALERT_LOST && truth->withheld && id < NODES; id++)
+        if (truth->network->nodes[id].kind == KIND_ASKING_RELAY && number->had & only(id) &&
+            has_link(truth, alert, id, id))
             return true;
     for (uint32_t a = 0; alert->kind == ALERT_LOST && a < NODES; a++)
         for (uint32_t b = 0; number->died[a] && b < NODES; b++)
@@ -146,6 +151,12 @@ static bool stretch_is_true(struct truth *truth, const struct entry *alert)
     bool whole_way = alert->after.id == alert->origin.id && alert->before.id == GATEWAY;
     if (alert->kind == ALERT_UNPROVEN && (whole_way || has_any(truth, alert, truth->forgetful)))
         return true;
+
+    /* "A route that changes": it may now lead to the fault, from a node of the stretch. */
+    for (uint32_t id = S1; alert->kind == ALERT_LOST && truth->faulty && id < NODES; id++)
+        if (truth->rerouted & only(id) && truth->reaches[id] & only(truth->faulty) &&
+            has_link(truth, alert, id, id))
+            return true;
 
     if (!(alert->flags & ENTRY_HAS_SEQ)) {
         for (unsigned i = 0; i < truth->number_count; i++)

@@ -123,6 +123,7 @@ static void emit(struct model_network *network, uint8_t from, uint8_t to, const 
     struct model_parcel *parcel = network_copy(network, passed_on ? cause : &made);
     if (!parcel)
         return;
+    parcel->passes++;
     parcel->from = from;
     parcel->to = to;
     if (!passed_on)
@@ -347,10 +348,7 @@ void network_revoke(struct model_network *network, unsigned id)
 static void hand_over(struct model_network *network, struct model_parcel *parcel)
 {
     struct model_node *node = &network->nodes[parcel->to % NODES];
-    /* A captured node that has taught its own relay a way back to itself wastes only its own time.
-     */
-    bool circles = parcel->to == parcel->from && parcel->traffic == TRAFFIC_ANSWERS;
-    if (circles || parcel->to == NOWHERE || (parcel->to != GATEWAY && !node->node) ||
+    if (parcel->to == NOWHERE || (parcel->to != GATEWAY && !node->node) ||
         !network->hooks.arrives(network->hooks.context, parcel))
         return;
 

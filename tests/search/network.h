@@ -28,6 +28,7 @@ struct model_parcel {
     struct zc_mark mark; /* of a packet or a message, before any damage */
     uint32_t epoch;      /* of the key that its check is under */
     uint32_t original;   /* for a message, the index of the parcel in which its author sent it */
+    uint32_t passes;     /* how many nodes have sent these very bytes */
     int64_t sent;
     size_t size;
     uint8_t *bytes;

@@ -148,6 +148,9 @@ static void note_packet(struct truth *truth, const struct model_parcel *packet, 
             truth_note_death(truth, packet);
     } else if (packet->to == GATEWAY) {
         truth_number_of(truth, packet)->reached_gateway = true;
+        /* The gateway has the key of one generation only, and refuses the other's packets. */
+        if (truth->replaced & only(zc_mark_node(&packet->mark)) && reading)
+            truth_number_of(truth, packet)->died[GATEWAY] |= only(GATEWAY);
         if (reading && !reading->delivered)
             truth->news_at[reading->origin] = now;
         for (unsigned i = 0; reading && !reading->delivered && i < reading->passage_count; i++)
