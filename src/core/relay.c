@@ -213,6 +213,9 @@ static enum zircon_status take_own(struct zircon_relay *relay, const struct zc_m
         return ZIRCON_OK;
     }
     if (type == ZC_KEY || type == ZC_SHORT_KEY) {
+        /* The first answer shows that the trip takes at least as long as its hello has waited. */
+        if (!relay->timer.measured && relay->hello_pause_ms)
+            relay->timer.wait_ms = zc_max(relay->timer.wait_ms, 2 * (now - relay->hello_at));
         relay->wants_key = relay->awaits_key = false;
         relay->hello_pause_ms = 0;
     }
@@ -358,7 +361,7 @@ static uint32_t until_hello(const struct zircon_relay *relay, uint32_t now)
 static void say_hello(struct zircon_relay *relay, uint32_t now)
 {
     uint32_t pause = is_hello_unanswered(relay)
-                         ? zc_longer_pause(relay->hello_pause_ms, relay->timer.wait_ms)
+                         ? zc_longer_pause(&relay->timer, relay->hello_pause_ms)
                          : first_hello_pause(relay);
     relay->hello_pause_ms = pause;
     relay->hello_jitter_ms = zc_timer_jitter(&relay->timer, pause) - pause;

@@ -8,8 +8,6 @@
 
 #include "core/batch.h"
 
-#define ZC_SHORT_RECORDS ((enum zc_type)9)
-
 /* As zc_batch_write() and zc_batch_read(). Times are rounded so that they claim less. */
 uint8_t *zc_short_batch_write(uint8_t *p, const struct zc_batch *batch);
 const uint8_t *zc_short_batch_read(const uint8_t *p, const uint8_t *end, struct zc_batch *batch);

@@ -1,8 +1,17 @@
 #include "core/timer.h"
 
 enum {
-    KEPT_BACKOFF = 4
+    KEPT_BACKOFF = 4,
+    STEP_MS = 500,
+    UNMEASURED_STEP_MS = 2000,
 };
+
+uint32_t zc_longer_pause(const struct zircon_timer *timer, uint32_t pause_ms)
+{
+    uint32_t step = 2 * timer->wait_ms + (timer->measured ? STEP_MS : UNMEASURED_STEP_MS);
+    uint32_t more = timer->measured || pause_ms > STEP_MS ? pause_ms : 3 * pause_ms;
+    return pause_ms + (more < step ? more : step);
+}
 
 uint32_t zc_timer_jitter(struct zircon_timer *timer, uint32_t pause_ms)
 {
@@ -16,7 +25,7 @@ uint32_t zircon_timer_sent(struct zircon_timer *timer, bool again)
     if (timer->pause_ms < timer->wait_ms)
         timer->pause_ms = timer->wait_ms;
     if (again)
-        timer->pause_ms = zc_longer_pause(timer->pause_ms, timer->wait_ms);
+        timer->pause_ms = zc_longer_pause(timer, timer->pause_ms);
     return zc_timer_jitter(timer, timer->pause_ms);
 }
 

@@ -6,13 +6,10 @@
 
 /*
  * A pause doubles at first, and then grows by a fixed step. So repeats thin out without limit, yet
- * the pause stays a small part of a long outage, whose end is soon noticed.
+ * the pause stays a small part of a long outage, whose end is soon noticed. Until a round trip has
+ * been measured both are larger, since the link may be a slow one that repeats would only fill.
  */
-static inline uint32_t zc_longer_pause(uint32_t pause_ms, uint32_t wait_ms)
-{
-    uint32_t step = 2 * wait_ms + 500;
-    return pause_ms + (pause_ms < step ? pause_ms : step);
-}
+uint32_t zc_longer_pause(const struct zircon_timer *timer, uint32_t pause_ms);
 
 /* Adds up to a quarter, so that nodes which lost the same frame do not repeat together. */
 uint32_t zc_timer_jitter(struct zircon_timer *timer, uint32_t pause_ms);

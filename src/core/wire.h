@@ -86,6 +86,7 @@ enum zc_type {
     ZC_DETACHED = 3,
     ZC_REQUEST = 4,
     ZC_PART = 8,
+    ZC_SHORT_RECORDS = 9,
     ZC_ANSWER_PACKET = 12,
     ZC_ANSWER_NUMBERS = 13,
     ZC_PROBE = 16,

@@ -175,6 +175,13 @@ static void tally_incident(struct batches *batches, const struct member *relay,
         alerts_tally(batches->alerts, tally);
 }
 
+/* On a slow link records also wait their turn, and a share of that belongs in the way's wait. */
+static uint32_t time_queued(const struct batches *batches, const struct relay_batch *batch)
+{
+    bool slow = ways_link_flags(batches->ways, batch->relay) & ZC_HELLO_SLOW;
+    return slow && !batch->relay->on_demand ? batch->head.first_age / 2 : 0;
+}
+
 void batches_close(struct batches *batches, const struct message *message,
                    const struct relay_batch *batch)
 {
@@ -188,19 +195,21 @@ void batches_close(struct batches *batches, const struct message *message,
     }
     coverage_note_numbers(batches->coverage, batch->relay, message->boot, batch->head.first,
                           batch->count);
+    int64_t age = batches->context->now - batch->sent;
+    bool lags = batch->timing != TIME_SURE && age > ways_wait_ms(batches->ways, batch->relay, NULL);
     if (has_clock(batch)) {
         /* That an on-demand relay has sent no record of a packet means nothing. */
         if (!batch->relay->on_demand)
             coverage_note_batch(batches->coverage, batch->relay, &batch->head, batch->sent);
         /* Its clock lags by the way down, and the batch by the way up. */
         ways_note_round_trip(batches->ways, batch->relay,
-                             (uint32_t)(batches->context->now - batch->sent));
+                             (uint32_t)age + time_queued(batches, batch));
     }
     batches->context->counters.records += batch->count;
     batches->context->counters.record_bytes += message->datagram->size;
 
     /* An empty batch needs no acknowledgement, unless its relay's clock needs setting. */
-    if (batch->count || batch->timing != TIME_SURE)
+    if (batch->count || !has_clock(batch) || lags)
         acknowledge(batches, message, &batch->head, batch->count);
 }
 

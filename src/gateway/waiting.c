@@ -1,6 +1,12 @@
 #include "gateway/waiting.h"
 
 #include "core/link.h"
+/* A source that waits would soon repeat itself, which costs more than a hop time that is missing.
+ */
+enum {
+    CONFIRM_BY_MS = 10000
+};
+
 void waiting_start(struct waiting *waiting)
 {
     TAILQ_INIT(&waiting->fresh);
@@ -166,9 +172,12 @@ static int64_t own_wait_ms(const struct waiting *waiting, const struct packet *p
 {
     const struct gateway_options *fast = &waiting->context->options;
     struct way_timeouts own = ways_timeouts(waiting->ways, packet->origin, &packet->from);
-    if (packet->queue == &waiting->fresh)
-        return wait_ms ? own.record_wait_ms : 0;
-    return wait_ms * own.loss_timeout_ms / fast->loss_timeout_ms;
+    if (packet->queue != &waiting->fresh)
+        return wait_ms * own.loss_timeout_ms / fast->loss_timeout_ms;
+    bool awaited = zc_mark_flags(&packet->mark) & ZC_FLAG_CONFIRM;
+    return wait_ms == 0 ? 0
+           : awaited    ? earliest(own.record_wait_ms, CONFIRM_BY_MS)
+                        : own.record_wait_ms;
 }
 
 /* A packet from a slow way goes round its queue again, and so holds up no other. */

@@ -5,6 +5,8 @@ enum {
     PROMPT_MS = 50,        /* an answer this soon after a repeat is to that repeat */
     FRESH_MS = 2000,       /* a key that was good this recently still is */
     MARGIN_MS = 20,
+    LONGEST_TRIP_MS =
+        20000, /* more than a confirmation is allowed, which may end an outage instead */
     /* In first waits, for how long a source that is done stays for an answer: */
     PATIENCE = 2,
     NUDGED_PATIENCE = 10,
@@ -36,13 +38,14 @@ static void note_hello(struct greeting *greeting, int64_t now)
         greeting->due_ms = INT64_MAX;
 }
 
-static void take_answer(struct greeting *greeting, int64_t now)
+static void take_answer(struct greeting *greeting, bool is_key, int64_t now)
 {
     greeting->heard_ms = now;
     if (!greeting->asking)
         return;
     greeting->asking = false;
-    if (now - greeting->began_ms > (int64_t)NUDGED_PATIENCE * greeting->first_wait_ms)
+    int64_t patience = is_key ? LONGEST_TRIP_MS : 0;
+    if (now - greeting->began_ms > patience + (int64_t)NUDGED_PATIENCE * greeting->first_wait_ms)
         return;
 
     /* Any other answer after a repeat is taken to be to the first hello, which errs on the slow
@@ -68,7 +71,7 @@ bool greeting_step(struct greeting *greeting, struct greeting_news news, int64_t
     if (news.nudges != greeting->news.nudges)
         take_nudge(greeting, now);
     if (news.heard != greeting->news.heard)
-        take_answer(greeting, now);
+        take_answer(greeting, news.confirmations == greeting->news.confirmations, now);
     if (news.wakes != greeting->news.wakes)
         begin(greeting, now);
     greeting->news = news;

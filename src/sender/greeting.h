@@ -10,9 +10,10 @@
 
 /* What has happened to the source so far. */
 struct greeting_news {
-    uint32_t heard;  /* messages from the gateway */
-    uint64_t nudges; /* from neighbours */
-    uint64_t wakes;  /* of the machine, from a suspend */
+    uint32_t heard;         /* messages from the gateway */
+    uint64_t nudges;        /* from neighbours */
+    uint64_t wakes;         /* of the machine, from a suspend */
+    uint64_t confirmations; /* among what was heard */
 };
 
 struct greeting {
@@ -34,6 +35,13 @@ bool greeting_step(struct greeting *greeting, struct greeting_news news, int64_t
 
 /* When to call that again; INT64_MAX for never. */
 int64_t greeting_deadline(const struct greeting *greeting, int64_t now);
+
+/* A guess at how long a reading's answer may take. With the hello unanswered, it is a cautious one.
+ */
+static inline uint32_t greeting_wait_ms(const struct greeting *greeting)
+{
+    return greeting->timer.measured ? greeting->timer.wait_ms : 2 * greeting->timer.wait_ms;
+}
 
 static inline bool greeting_holds_readings(const struct greeting *greeting, int64_t now)
 {

@@ -16,8 +16,8 @@
 
 enum {
     USUAL_TIMEOUT_MS = 30000,
-    TIMEOUT_WAITS =
-        16, /* for an answer; on a slow route they take the place of the usual timeout */
+    /* On a slow route, this many waits for an answer take the place of the usual timeout. */
+    TIMEOUT_WAITS = 15,
     RATIONED_TIMEOUT_WAITS = 64, /* under a duty cycle, where the pauses double */
     WORRY_WAITS = 3,
     RECENT_READINGS = 2 * SENDER_USUAL_RATE,
@@ -45,7 +45,7 @@ struct sender {
     double credit; /* readings that the pace allows now */
     int64_t credit_ms;
     int64_t deadline;
-    uint64_t sent;
+    uint64_t sent, confirmations;
     bool refusal_said[ZIRCON_REVOKED + 1];
     bool number_reused;
     bool holding, stopping, gave_up;
@@ -59,6 +59,7 @@ static void on_answer(void *context, uint32_t seq, uint32_t count, enum zircon_o
         [ZIRCON_REVOKED] = "the node, or a relay on its path, is revoked",
     };
     struct sender *sender = context;
+    sender->confirmations++;
     if (!sender->window || outcome > ZIRCON_REVOKED)
         return;
     /* A new key or another route will get these through, so a spool keeps them. */
@@ -76,9 +77,11 @@ static void on_answer(void *context, uint32_t seq, uint32_t count, enum zircon_o
     }
 }
 
-static struct greeting_news news_of(const struct station *station)
+static struct greeting_news news_of(const struct sender *sender)
 {
-    return (struct greeting_news){station->status.standing.heard, station->nudges, station->wakes};
+    const struct station *station = sender->station;
+    return (struct greeting_news){station->status.standing.heard, station->nudges, station->wakes,
+                                  sender->confirmations};
 }
 
 struct sender *sender_new(struct station *station, const struct sender_settings *given,
@@ -112,7 +115,7 @@ struct sender *sender_new(struct station *station, const struct sender_settings 
                               .credit_ms = station->now};
     if (!station->status.one_way)
         greeting_start(&sender->greeting, links_describe(station->links, &station->next), seed,
-                       news_of(station), station->now);
+                       news_of(sender), station->now);
     if (!station->status.one_way && !settings.confirm)
         sender->recent = recent_new(RECENT_READINGS);
     sender->silence = (struct silence){station, &sender->progress, settings.confirm};
@@ -213,11 +216,11 @@ static void follow_key(struct sender *sender)
         window_start_over(sender->window);
     sender->epoch = epoch;
 
-    if (!station->status.one_way && greeting_step(greeting, news_of(station), station->now))
+    if (!station->status.one_way && greeting_step(greeting, news_of(sender), station->now))
         (void)node_hello(station->node);
     wake_by(sender, greeting_deadline(greeting, station->now));
     if (sender->window)
-        window_expect(sender->window, greeting->timer.wait_ms,
+        window_expect(sender->window, greeting_wait_ms(greeting),
                       zc_link_margin_ms(links_describe(station->links, &station->next)));
 }
 
@@ -322,7 +325,7 @@ static void send_what_is_due(struct sender *sender)
     } else if (!sender->window && sender->sent) {
         const struct greeting *greeting = &sender->greeting;
         int64_t asked_ms = greeting->asking ? sender->station->now - greeting->began_ms : 0;
-        int64_t worry_ms = WORRY_MS + WORRY_WAITS * (int64_t)greeting->timer.wait_ms;
+        int64_t worry_ms = WORRY_MS + WORRY_WAITS * (int64_t)greeting_wait_ms(greeting);
         wake_by(sender, silence_watch(&sender->silence, asked_ms, worry_ms));
     }
 }

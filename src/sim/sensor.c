@@ -50,7 +50,7 @@ int64_t sensor_follow(struct sensor *sensor, struct node *node, int64_t now)
     if (greeting_step(greeting, news, now))
         (void)node_hello(node);
     if (sensor->window)
-        window_expect(sensor->window, greeting->timer.wait_ms, zc_link_margin_ms(link));
+        window_expect(sensor->window, greeting_wait_ms(greeting), zc_link_margin_ms(link));
     return greeting_deadline(greeting, now);
 }
 

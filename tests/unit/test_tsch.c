@@ -330,6 +330,12 @@ static void every_route_is_right_each_reading_comes_once_and_no_link_is_tampered
     check_under_the_preset(false);
 }
 
+static void the_same_holds_with_records_on_demand(void **state)
+{
+    (void)state;
+    check_under_the_preset(true);
+}
+
 static void without_the_presets_copy_window_links_are_blamed(void **state)
 {
     (void)state;
@@ -343,6 +349,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(every_route_is_right_each_reading_comes_once_and_no_link_is_tampered),
+        cmocka_unit_test(the_same_holds_with_records_on_demand),
         cmocka_unit_test(without_the_presets_copy_window_links_are_blamed),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
