@@ -177,6 +177,10 @@ def test_nor_can_the_lists_or_the_checkpoint_be_made_to_fit(net, go):
     timeless = encode(bytes(16) + base64.b64decode(root)[16:])
     early = run("prove", net.early, "s1", *EVER).stdout
     other = net.run("prove", "s2", *EVER).stdout
+    context = line_of(short, "context")
+    enrolled = int(context.split()[1])
+    before = net.run("prove", "s1", *EVER, "--until", "2020-01-02").stdout
+    nameless = before.replace(context + "\n", "").replace("origin s1", "origin s2")
 
     for statement, words in [
         (short.replace(encode(items), encode(items[:-8])), "not those that were signed"),
@@ -186,6 +190,9 @@ def test_nor_can_the_lists_or_the_checkpoint_be_made_to_fit(net, go):
         (short.replace(signed, stripped).replace(block + "\n", ""), "signature is wrong"),
         (early.replace(line_of(early, "until"), line_of(short, "until")), "ends after the log"),
         (other.replace("origin s2", "origin s1"), "another node"),
+        (nameless, "nothing in it shows"),
+        (net.statement.replace(context, context.replace(encode(leaves[enrolled]),
+                                                        encode(leaves[ids[0]]))), "not in the"),
         (net.statement.replace(encode(leaves[ids[-1]]), encode(leaves[ids[-1]][:-1] + b"9")),
          "not those of the signed log"),
     ]:

@@ -1,10 +1,13 @@
-/* Entries, checkpoints, verifier keys and receipts; and a ledger with one damaged row. */
+/* Entries, checkpoints, keys, receipts and statements; and a ledger with one damaged row. */
 #include "fuzz.h"
 
 #include "base/utf8.h"
 #include "event/event.h"
 #include "ledger/receipt.h"
 #include "ledger/upkeep.h"
+#include "statement/make.h"
+#include "statement/report.h"
+#include "statement/summary.h"
 
 #include <jansson.h>
 #include <nettle/eddsa.h>
@@ -22,6 +25,8 @@ struct samples {
     struct ledger *ledger;
     struct verifier verifier;
     struct buffer checkpoint, receipt;
+    char *statement;
+    size_t statement_size;
 };
 
 static struct entry sample_entry(uint32_t index)
@@ -36,6 +41,7 @@ static struct entry sample_entry(uint32_t index)
         .data = (const uint8_t *)"21.5",
         .data_size = 4,
         .key = {1, 2},
+        .settings = {.every_ms = 1500, .value_form = "columns:t"},
         .hops = 1,
         .path = {{{2, 2, "r1"}}},
     };
@@ -58,6 +64,9 @@ static void make_samples(struct samples *samples)
             ledger_checkpoint(samples->ledger, &samples->checkpoint, &error) &&
             ledger_receipt(samples->ledger, ENTRIES - 1, &samples->receipt, &error));
     ledger_batch_free(&batch);
+    struct statement_order order = {{"s1", 1, ENTRIES - 12, ENTRIES - 4},
+                                    open_memstream(&samples->statement, &samples->statement_size)};
+    require(statement_make(samples->ledger, &order, &error) && fclose(order.out) == 0);
     verifier_from_seed(&samples->verifier, ORIGIN, seed);
 }
 
@@ -134,6 +143,39 @@ static void fuzz_receipt(struct reader *input, const struct samples *samples)
         require(receipt.entry.index == ENTRIES - 1 && receipt.entry.seq == ENTRIES - 1 &&
                 receipt.checkpoint.size == ENTRIES);
     receipt_free(&receipt);
+    free(copy);
+    buffer_free(&text);
+}
+
+static void digest_entry(void *digest, const struct statement *statement, const struct entry *entry)
+{
+    digest_add(digest, statement, entry);
+}
+
+/* Whatever period an edited statement names, it holds only with all of that period's entries. */
+static void fuzz_statement(struct reader *input, const struct samples *samples)
+{
+    struct buffer text = {0};
+    take_edited(input, (struct bytes){(const uint8_t *)samples->statement, samples->statement_size},
+                &text);
+    uint8_t *copy = exact_copy(bytes_of(&text));
+    struct statement_digest digest = {.with_values = true};
+    struct statement_checker *checker =
+        statement_check_begin(&samples->verifier, digest_entry, &digest);
+    struct error error;
+    bool ok = true;
+    for (struct reader lines = {copy, text.size}; ok && lines.left && !lines.failed;)
+        ok = statement_check_line(checker, read_line(&lines), 1, &error);
+    const struct statement *statement = ok ? statement_check_end(checker, &error) : NULL;
+    if (statement) {
+        require(digest.entries ==
+                (uint64_t)(statement->scope.until_ms - statement->scope.since_ms));
+        digest_finish(&digest, statement);
+        summary_for_terminal(statement, &digest, &text);
+        report_as_html(statement, &digest, &text);
+    }
+    statement_check_free(checker);
+    digest_free(&digest);
     free(copy);
     buffer_free(&text);
 }
@@ -269,6 +311,9 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         break;
     case 3:
         fuzz_rows(&input, &samples);
+        break;
+    case 4:
+        fuzz_statement(&input, &samples);
         break;
     default:
         fuzz_entry(&input);
