@@ -98,6 +98,13 @@ bool ledger_head(struct ledger *ledger, struct ledger_head *head, struct error *
         return false;
     *head =
         (struct ledger_head){log.head.tree.size, log.head.pruned, log.head.snapshot, log.head.key};
+    if (ledger->writer) {
+        /* A hash, because the sum must stay secret. */
+        const struct row_sum *sum = &log.sums.of[TABLE_NODES];
+        memcpy(&head->nodes_mark, hash_of((struct bytes){(const uint8_t *)sum, sizeof *sum}).bytes,
+               sizeof head->nodes_mark);
+        head->nodes_mark |= 1;
+    }
     return true;
 }
 
@@ -107,7 +114,9 @@ bool ledger_select(struct ledger *ledger, const struct ledger_query *query, ledg
     struct log_view log;
     if (!ledger_view(ledger, &log, error))
         return false;
-    log.checker = NULL; /* it goes by indexes that no signature covers anyway */
+    /* A search among readings is for display, and may cover millions of them. */
+    if (!query->kinds || query->kinds & (query_type(ENTRY_READING) | query_type(ENTRY_ALERT)))
+        log.checker = NULL;
     return search_select(&log, query, visit, context, error);
 }
 

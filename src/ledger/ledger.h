@@ -2,8 +2,9 @@
  * The ledger: an append-only log under a signed Merkle tree, with the gateways' working data
  * beside it, in SQLite or PostgreSQL. A handle serves one thread; open one for each.
  *
- * A handle with the signing seed gives only what is authentic, but for ledger_select() and a node
- * by its name. It finds a forged table only at its end: after a failure, discard what was visited.
+ * A handle with the signing seed gives only what is authentic, but for a ledger_select() of
+ * readings or alerts, and a node by its name. It finds a forged table only at its end: after a
+ * failure, discard what was visited.
  */
 #ifndef ZIRCON_LEDGER_LEDGER_H
 #define ZIRCON_LEDGER_LEDGER_H
@@ -40,6 +41,7 @@ struct ledger_head {
     uint64_t pruned;         /* readings before this index may be gone */
     uint64_t snapshot;       /* the pages reflect at least the entries before this index */
     struct key_schedule key; /* a new ledger has epoch 1, wanted 1 */
+    uint64_t nodes_mark;     /* changes whenever a node does; 0 for a handle without the secrets */
 };
 
 /* Cheap enough to poll. */

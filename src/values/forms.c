@@ -71,19 +71,35 @@ bool forms_update(struct forms *forms, struct error *error)
     struct ledger_query changes = {.first = forms->next,
                                    .end = head.size,
                                    .kinds = query_type(ENTRY_ENROLL) | query_type(ENTRY_SETTINGS)};
-    if (forms->following && forms->next < head.size &&
+    bool may_have_changed = !head.nodes_mark || head.nodes_mark != forms->nodes_mark;
+    if (forms->following && may_have_changed && forms->next < head.size &&
         !ledger_select(forms->ledger, &changes, take_change, forms, error))
         return false;
     forms->following = true;
+    forms->nodes_mark = head.nodes_mark;
+    if (forms->failed)
+        forms->has_all = forms->failed = false;
     forms->next = head.size;
     return true;
+}
+
+/* Only the whole table can be authenticated, and what a false one said must not be used. */
+static void read_all_nodes(struct forms *forms)
+{
+    struct error error;
+    forms->has_all = true;
+    forms->failed = !ledger_nodes(forms->ledger, NULL, take_node, forms, &error);
+    for (size_t id = 0; forms->failed && id < forms->capacity; id++)
+        forms->by_id[id] = NULL;
 }
 
 const char *forms_find(struct forms *forms, const struct entry_node *node)
 {
     if (!forms)
         return FORM_AUTOMATIC;
-    if (!known_form(forms, node->id) && node->name_size <= NAME_MAX_SIZE) {
+    if (forms->nodes_mark && !forms->has_all)
+        read_all_nodes(forms);
+    if (!forms->nodes_mark && !known_form(forms, node->id) && node->name_size <= NAME_MAX_SIZE) {
         char name[NAME_MAX_SIZE + 1] = {0};
         memcpy(name, node->name, node->name_size);
         struct error ignored; /* whoever reads the log meets the same failure, and says it */

@@ -16,6 +16,9 @@ struct forms {
     struct buffer texts; /* of char *: what `by_id` leads to */
     unsigned lookups;
     bool following;
+    uint64_t nodes_mark; /* as in struct ledger_head: not 0 if the ledger can vouch for its nodes */
+    bool has_all;        /* it has read all nodes, or has tried to in this round */
+    bool failed;
     uint64_t next; /* the first entry whose change it may lack */
 };
 

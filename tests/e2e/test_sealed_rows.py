@@ -84,3 +84,15 @@ def test_removed_replay_windows_let_nothing_in_again(tmp_path, spawn, link, also
     net.send("filler1", gateway, ["last"], "--confirm")
     gateway.stop()
     assert net.log("--kind", "reading")[:-1] == before
+
+
+def test_a_forged_declaration_gives_no_values(net):
+    net.enroll("s1", "--values", "columns:aa,bb")
+    gateway = net.gateway()
+    (true_row,), = sql(net, "SELECT value FROM nodes")
+    sql(net, "UPDATE nodes SET value = ?", true_row.replace(b"aa,bb", b"bb,aa"))
+    net.send("s1", gateway, ["1,2"], "--confirm")
+    gateway.wait_readings(1)
+    sql(net, "UPDATE nodes SET value = ?", true_row)
+    net.send("s1", gateway, ["1,2"], "--confirm")
+    assert [event.get("values") for event in gateway.wait_readings(2)] == [None, {"aa": 1, "bb": 2}]

@@ -12,6 +12,7 @@ import subprocess
 
 import pytest
 
+import postgres
 from harness import ROOT, Network, Process, parse_events, run, wait_for
 from links import Link
 from test_releases import KeptNetwork
@@ -271,3 +272,9 @@ def test_queries_take_a_bare_ledger_file(tmp_path, profile):
         assert run(command, copy, *arguments).stdout == run(command, net, *arguments).stdout != ""
     assert "needs the network directory" in run("prune", copy, "--before", "now", status=2).stderr
     assert "not a network directory" in run("log", net / "network.ini", status=2).stderr
+
+
+def test_postgresql_gives_the_same_statement(net, postgres_server):
+    url = postgres.url_of(postgres_server.new_database(), postgres_server)
+    net.run("migrate", url, "--copy")
+    assert run("prove", url, "s1", *EVER).stdout == net.statement
