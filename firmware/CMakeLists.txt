@@ -25,9 +25,13 @@ add_image(source source.c port.c)
 add_image(source-encrypting source.c port.c)
 target_compile_definitions(source-encrypting PRIVATE ENCRYPTING)
 add_image(relay relay.c port.c)
+add_image(relay-on-demand relay.c port.c)
 foreach(role source relay)
   add_image(${role}-radio ${role}.c port.c radio.c)
   target_compile_definitions(${role}-radio PRIVATE ON_RADIO)
+endforeach()
+foreach(image relay-on-demand relay-radio)
+  target_compile_definitions(${image} PRIVATE ON_DEMAND)
 endforeach()
 
 add_image(measure measure/measure.c measure/mock_gateway.c measure/sha256.c

@@ -4,15 +4,28 @@
 
 #include <string.h>
 #include <zircon/aes.h>
+#include <zircon/on_demand.h>
 #include <zircon/slip.h>
 
 #define COUNT(array) (sizeof(array) / sizeof *(array))
 
 static struct zircon_relay relay;
 static struct zircon_portable_key keys[ZIRCON_RELAY_KEYS];
+static struct zircon_route routes[8];
+
+/* An image with these tables runs an identity of either kind, but is best at the on-demand one. */
+#ifdef ON_DEMAND
+static struct zircon_record records[4];
+static struct zircon_seen seen[8];
+static struct zircon_on_demand on_demand;
+static struct zircon_carried sources[32];
+static struct zircon_recent recent[8];
+static const struct zircon_on_demand_config tables = {sources, COUNT(sources), recent,
+                                                      COUNT(recent)};
+#else
 static struct zircon_record records[16];
 static struct zircon_seen seen[16];
-static struct zircon_route routes[8];
+#endif
 
 #ifdef ON_RADIO
 #define LONGEST_FRAME 255 /* of any preset */
@@ -69,7 +82,12 @@ int main(void)
 {
     board_start();
     port_read_identity(packet);
+#ifdef ON_DEMAND
+    port_require(zircon_relay_open_on_demand(&relay, &port, packet, &config, &on_demand, &tables,
+                                             board_ms()));
+#else
     port_require(zircon_relay_open(&relay, &port, packet, &config, board_ms()));
+#endif
 #ifdef ON_RADIO
     const struct zircon_link *link = radio_start(packet);
     zircon_relay_set_links(&relay, link, link);

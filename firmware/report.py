@@ -29,7 +29,8 @@ BOARDS = [
     Board("cortex-m3", "arm-none-eabi-", "reset", "on_.*", 36),
     Board("atmega128", "avr-", "main", r"__vector_\d+", 0),
 ]
-ROLES = ["source", "source-encrypting", "source-radio", "relay", "relay-radio"]
+ROLES = ["source", "source-encrypting", "source-radio", "relay", "relay-on-demand",
+         "relay-radio"]
 
 FLASH_TARGET = {("source", "cortex-m3"): 4608, ("relay", "cortex-m3"): 9216}
 RAM_TARGET = {"source": 850, "relay": 2048}
@@ -39,7 +40,7 @@ MESH_FILES = {"mesh", "beacon", "probe", "penalties"}
 
 # What the applications reserve for the library, packet buffers aside.
 LENT = {"source", "relay", "timer", "keys", "encryption_key", "port", "config", "records", "seen",
-        "routes", "radio"}
+        "routes", "radio", "on_demand", "sources", "recent"}
 
 # SLIP belongs to the serial link, like the UART's driver: a node with a radio has neither.
 MAP_ENTRY = re.compile(

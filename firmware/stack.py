@@ -8,6 +8,8 @@ from pathlib import Path
 # The functions that each of the library's files can reach through a pointer. A function that has a
 # line of its own reaches only those.
 POINTERS = {
+    "zc_relay_accept": "carry",
+    "zc_relay_manage": "port_send|radio_send|take_question",
     "open_source": "load_reading_key",
     "dispatch_reading": "transmit_encrypted",
     "zircon_resend": "transmit_encrypted",

@@ -10,13 +10,14 @@
 #include "paper/request.h"
 #include "probe.h"
 #include "zircon/aes.h"
+#include "zircon/on_demand.h"
 
 enum {
     READING_SIZE = 32,
     PACKETS = 32,
     AES_BLOCKS = 1000,
     PAINT = 0xA5,
-    PAINTED = 1024
+    PAINTED = 640
 };
 
 static struct zircon_source source;
@@ -202,6 +203,36 @@ static void measure_chained(void)
     MEASURE(uncounted, zircon_resend, (&source, datagram, READING_SIZE, &stamp), == ZIRCON_OK);
 }
 
+/* The first packet costs a record, once for each neighbour, and is left out. */
+static void measure_on_demand(void)
+{
+    static const struct zircon_relay_config config = {records, 4, seen, 16, routes, 4};
+    static struct zircon_on_demand on_demand;
+    static struct zircon_carried sources[4];
+    static struct zircon_recent recent[4];
+    static const struct zircon_on_demand_config tables = {sources, 4, recent, 4};
+    static struct zircon_stamp stamp;
+    memset(relay_states, 0, sizeof relay_states);
+    mock_enrol(datagram, 3, ZC_TRAIT_RELAY | ZC_TRAIT_ON_DEMAND);
+    MEASURE(uncounted, zircon_relay_open_on_demand,
+            (&relay, &relay_port, datagram, &config, &on_demand, &tables, 0), == ZIRCON_OK);
+    (void)zircon_relay_tick(&relay, datagram, sizeof datagram, 0);
+    (void)zircon_relay_receive(&relay, datagram, mock_next_key(datagram, &relay.source), &neighbour,
+                               0);
+
+    uint32_t relaying = 0, reporting = 0;
+    for (unsigned i = 0; i <= PACKETS; i++) {
+        if (i == 1)
+            relaying = reporting = 0;
+        (void)zircon_send(&source, datagram, READING_SIZE, &stamp);
+        MEASURE(relaying, zircon_relay_receive, (&relay, datagram, sent_size, &neighbour, 0),
+                == ZIRCON_OK);
+        reporting += report_records();
+    }
+    check(relay.newest == 1, "one record");
+    print_cycles("on-demand relay", relaying / PACKETS, reporting / PACKETS);
+}
+
 /* ---- The paper profile ---- */
 
 /* Its node holds more than the ATmega128 has room for, so the steps are taken one by one. */
@@ -245,6 +276,7 @@ int main(void)
     start();
     change_keys();
     measure_chained();
+    measure_on_demand();
     measure_paper();
     MEASURE(uncounted, zircon_close, (&source), == ZIRCON_OK);
     print("done\n");

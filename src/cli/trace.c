@@ -53,8 +53,9 @@ const struct command trace_command = {
     .min_operands = 3,
     .max_operands = 3,
     .summary = "show what became of one reading, hop by hop",
-    .description = "Prints the reading with the time at each relay, and every alert about its "
-                   "sequence number. Exits with 1 if the log has neither.",
+    .description =
+        "Prints the reading with the time at each relay, every alert about its "
+        "sequence number, and what each claim rests on. Exits with 1 if the log has neither.",
     .example = "zircon trace net s1 7",
     .options = options,
     .settings_size = sizeof(struct trace_arguments),

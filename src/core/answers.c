@@ -115,8 +115,10 @@ enum zircon_status zc_answer(struct zircon_relay *relay, const struct zircon_on_
     body[ZC_ANSWER_BOOT_AGE_AT] = zc_age_code(now - on_demand->began_at);
 
     bool about_packet = type == ZC_QUESTION_PACKET;
-    size_t size = (about_packet ? tell_of_packet : tell_of_numbers)(
-        on_demand, source, zc_mark_node(question), zc_mark_seq(question), body);
+    uint32_t origin = zc_mark_node(question);
+    uint32_t seq = zc_mark_seq(question);
+    size_t size = about_packet ? tell_of_packet(on_demand, source, origin, seq, body)
+                               : tell_of_numbers(on_demand, source, origin, seq, body);
     return zc_post_in_parts(&relay->source, about_packet ? ZC_ANSWER_PACKET : ZC_ANSWER_NUMBERS,
                             datagram, size, zc_relay_limit(relay));
 }

@@ -12,6 +12,7 @@
 enum {
     QUESTIONS_PER_BATCH = 64, /* from the next hop, in each config.batch_ms; strangers get one */
     QUESTION_BURST = 32,
+    BATCHES_PER_CHECK = 2, /* at least, so that a slow link is not filled with hellos */
 };
 
 static struct zircon_on_demand *state_of(const struct zircon_relay *relay)
@@ -91,7 +92,9 @@ static bool carry(struct zircon_relay *relay, const struct zircon_record *record
     own->wants_to_start_anew = is_expected_to_claim && !testimony->claims;
     zc_recent_add(own, record, testimony);
 
-    if (own->config.check_ms && now - relay->heard_at >= own->config.check_ms)
+    if (own->config.check_ms &&
+        now - relay->heard_at >=
+            zc_max(own->config.check_ms, BATCHES_PER_CHECK * relay->config.batch_ms))
         relay->wants_key = true;
     else if (!relay->wants_key)
         relay->hello_at = now; /* the packet shows that this relay is alive */

@@ -204,6 +204,9 @@ bool relay_run(const struct relay_settings *settings, struct error *error)
     struct relay relay = {.settings = settings};
     struct node_options options = settings->node;
     options.relay = true;
+    /* Nothing else would tell an on-demand relay that its next hop is gone. */
+    if (settings->next.count > 1)
+        options.on_demand.check_ms = settings->failover_ms ? settings->failover_ms : FAILOVER_MS;
     if (!station_open(&relay.station, settings->key_path, &options, &settings->link, error))
         return false;
 

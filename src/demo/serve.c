@@ -93,7 +93,7 @@ bool demo_serve(struct feed *feed, const char *http, struct error *error)
 {
     struct stage stage;
     char url[ENDPOINT_NAME_SIZE + 16];
-    bool open = stage_open(&stage, cast, COUNT_OF(cast), http);
+    bool open = stage_open(&stage, cast, COUNT_OF(cast), "always", http);
     while (open && !child_said(&stage.actors->child, "serving ", url, sizeof url))
         open = stage_pause(&stage, BEAT_MS);
     if (open) {

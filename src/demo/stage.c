@@ -96,7 +96,8 @@ static bool start(struct stage *stage, struct actor *actor, const char *http)
     return true;
 }
 
-bool stage_open(struct stage *stage, const struct part *cast, size_t count, const char *http)
+bool stage_open(struct stage *stage, const struct part *cast, size_t count, const char *records,
+                const char *http)
 {
     *stage = (struct stage){.actors = allocate(count, sizeof *stage->actors), .count = count};
     for (size_t i = 0; i < count; i++)
@@ -104,10 +105,10 @@ bool stage_open(struct stage *stage, const struct part *cast, size_t count, cons
     if (!scratch_make(&stage->scratch, &stage->error))
         return false;
     stage->loop = loop_new(&stage->error);
-    bool ready =
-        stage->loop &&
-        run_command(stage, (const char *[]){"zircon", "init", stage->scratch.path, NULL}) &&
-        enroll(stage, ROLE_RELAY) && enroll(stage, ROLE_SOURCE);
+    bool ready = stage->loop &&
+                 run_command(stage, (const char *[]){"zircon", "init", stage->scratch.path,
+                                                     "--records", records, NULL}) &&
+                 enroll(stage, ROLE_RELAY) && enroll(stage, ROLE_SOURCE);
     for (size_t i = 0; ready && i < count; i++)
         ready = start(stage, &stage->actors[i], http);
     return ready;

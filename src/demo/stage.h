@@ -32,8 +32,12 @@ struct stage {
     struct error error;
 };
 
-/* With `http`, the gateway serves its page there. Close the stage even after a failure. */
-bool stage_open(struct stage *stage, const struct part *cast, size_t count, const char *http);
+/*
+ * `records` is as for `zircon init`. With `http`, the gateway serves its page there. Close the
+ * stage even after a failure.
+ */
+bool stage_open(struct stage *stage, const struct part *cast, size_t count, const char *records,
+                const char *http);
 void stage_close(struct stage *stage);
 
 /* The name must be in the cast. */

@@ -1,5 +1,7 @@
 #include "demo/tap.h"
 
+#include "core/message.h"
+
 #include <ctype.h>
 #include <event2/event.h>
 #include <string.h>
@@ -30,6 +32,7 @@ static void pass_up(struct tap *tap, uint8_t *datagram, size_t size)
         fault = tap->fault;
         tap->fault = FAULT_NONE;
     }
+    tap->messages += zc_message_version(datagram, size) != 0;
     if (fault == FAULT_CHANGE)
         falsify(datagram, tap->victim.size);
     if (fault == FAULT_RECORD) {

@@ -18,6 +18,7 @@ struct tap {
     char address[ENDPOINT_NAME_SIZE]; /* where the node sends */
     enum fault fault;                 /* strikes once, at the next packet that carries `victim` */
     struct sample victim;
+    unsigned messages; /* that it has passed up: all that is no packet */
 
     struct event *readable;
     union endpoint node, next;

@@ -94,9 +94,11 @@ static bool show_verdict(void *context, const struct entry *entry)
         tour->wrong += entry->data_size != tour->latest.size ||
                        memcmp(entry->data, tour->latest.bytes, entry->data_size) != 0;
     }
-    /* As `zircon log` prints it, less the time. */
+    /* As `zircon log` prints it, less the time and a mark that here all would have. */
     struct buffer line = {0};
-    event_text(&tour->writer, entry, &line);
+    struct entry shown = *entry;
+    shown.flags &= ~(unsigned)ENTRY_FOLDED;
+    event_text(&tour->writer, &shown, &line);
     print_built(tour, entry->type == ENTRY_ALERT ? RED : "", &line, SECONDS_SIZE + 1);
     return true;
 }
@@ -165,7 +167,8 @@ static bool change(struct tour *tour)
     falsify(changed.bytes, changed.size);
     print_sample(tour, "r1 sent", &tour->latest);
     print_sample(tour, "r2 got", &changed);
-    return watch_for(tour, ALERT_REJECTED, 1) && watch_for(tour, ALERT_LOST, 1);
+    return watch_for(tour, ALERT_REJECTED, 1) && send_one(tour, "s1", FAULT_NONE, NULL) &&
+           watch_for(tour, ALERT_LOST, 1);
 }
 
 static bool replay(struct tour *tour)
@@ -177,9 +180,21 @@ static bool replay(struct tour *tour)
     return watch_for(tour, ALERT_REPLAY, 1);
 }
 
+/* Every relay's messages cross the last link. */
+static unsigned messages_sent(const struct tour *tour)
+{
+    return stage_actor(&tour->stage, "r3")->tap.messages;
+}
+
 static bool drop(struct tour *tour)
 {
-    return send_one(tour, "s1", FAULT_DROP, "r3") && watch_for(tour, ALERT_LOST, 2);
+    unsigned before = messages_sent(tour);
+    if (!send_one(tour, "s1", FAULT_DROP, "r2") || !send_one(tour, "s1", FAULT_NONE, NULL) ||
+        !watch_for(tour, ALERT_LOST, 2))
+        return false;
+    (void)printf("   The next reading's %d bytes said where. Records sent meanwhile: %u.\n",
+                 ZIRCON_WATERMARK_SIZE, messages_sent(tour) - before);
+    return true;
 }
 
 static const struct {
@@ -189,7 +204,7 @@ static const struct {
     {"\n1. Readings arrive, each with its origin and path verified.", deliver},
     {"\n2. The link from r1 to r2 changes a packet.", change},
     {"\n3. The link from r2 to r3 records a packet, and sends it again.", replay},
-    {"\n4. The link from r3 to the gateway drops a packet.", drop},
+    {"\n4. The link from r2 to r3 drops a packet.", drop},
 };
 
 static bool play(struct tour *tour)
@@ -234,8 +249,8 @@ bool demo_tour(struct feed *feed, struct error *error)
                  ZIRCON_WATERMARK_SIZE,
                  feed->count ? "The readings are the file's first lines.\n" : "", map);
     (void)fflush(stdout);
-    bool played =
-        stage_open(&tour.stage, cast, COUNT_OF(cast), NULL) && open_ledger(&tour) && play(&tour);
+    bool played = stage_open(&tour.stage, cast, COUNT_OF(cast), "on-demand", NULL) &&
+                  open_ledger(&tour) && play(&tour);
     if (tour.ledger)
         ledger_close(tour.ledger);
     stage_close(&tour.stage);

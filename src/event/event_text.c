@@ -230,7 +230,8 @@ static void describe_path(struct buffer *out, const struct entry *entry)
     for (const struct entry_hop *hop = entry->path; hop < entry->path + entry->hops; hop++) {
         add_stop(out, "relay", &hop->relay, width);
         if (hop->age_ms == HOP_TIME_UNKNOWN)
-            buffer_add_text(out, "time not reported");
+            buffer_add_text(out,
+                            entry->flags & ENTRY_FOLDED ? "no record sent" : "time not reported");
         else
             add_time(out, entry->received_ms - hop->age_ms, TIME_SIZE);
         add_stop_address(out, hop->address);
@@ -251,6 +252,30 @@ static void describe_other(struct buffer *out, const struct entry *entry)
     add_time(out, entry->received_ms, TIME_SIZE);
 }
 
+/* What the claim about the path, or about the stretch, rests on. NULL if the entry makes none. */
+static const char *basis_of(const struct entry *entry)
+{
+    bool folded = entry->flags & ENTRY_FOLDED;
+    bool asked = entry->flags & ENTRY_ASKED;
+    if (entry->type == ENTRY_READING) {
+        if (entry->address)
+            return "the records that each node stored";
+        if (!entry->hops)
+            return "the source's tag";
+        return asked    ? "the chain of tags, found by asking the relays"
+               : folded ? "the chain of tags, found by a search"
+                        : "the chain of tags; the times are the relays' records";
+    }
+    bool is_placed =
+        entry->kind == ALERT_LOST || entry->kind == ALERT_FORGED || entry->kind == ALERT_UNPROVEN;
+    if (entry->type != ENTRY_ALERT || !is_placed || !entry->after.name_size)
+        return NULL;
+    if (folded)
+        return asked ? "the tag of a later reading, and the relays' answers"
+                     : "what the relays folded into the tag of a later reading";
+    return asked ? "the relays' answers to a question" : "the relays' records, as far as they came";
+}
+
 void event_describe(const struct entry *entry, struct forms *forms, struct buffer *out)
 {
     buffer_printf(out, "%s%s", entry->type == ENTRY_ALERT ? "alert: " : "", kind_of(entry));
@@ -269,6 +294,8 @@ void event_describe(const struct entry *entry, struct forms *forms, struct buffe
         describe_path(out, entry);
     else
         describe_other(out, entry);
+    if (basis_of(entry))
+        buffer_printf(out, "\n  rests on  %s", basis_of(entry));
     if (entry->flags & ~(unsigned)ENTRY_HAS_SEQ) {
         buffer_add_text(out, "\n  marks     ");
         add_marks(out, entry->flags, ", ");

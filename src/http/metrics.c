@@ -57,6 +57,10 @@ void gateway_metrics(struct buffer *out, const struct gateway_report *report)
     plain(out, "readings_total", engine->readings, "Readings verified.");
     plain(out, "records_total", engine->records, "Records received from relays.");
     plain(out, "record_bytes_total", engine->record_bytes, "Bytes that carried those records.");
+    plain(out, "searches_total", engine->searches, "Searches for a path through on-demand relays.");
+    plain(out, "search_steps_total", engine->search_steps,
+          "Steps of those, each about one AES block.");
+    plain(out, "questions_total", engine->questions, "Questions sent to on-demand relays.");
     plain(out, "nodes", engine->nodes, "Nodes ever enrolled.");
     plain(out, "key_epoch", engine->epoch, "Epoch of the network key in use.");
     plain(out, "waiting_packets", engine->waiting_packets, "Packets that wait for a verdict.");

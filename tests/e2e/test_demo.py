@@ -62,7 +62,8 @@ def test_each_fault_is_caught_and_placed(demo):
     assert re.search(r"! rejected .* r2\n", change)
     assert re.search(r"! lost +s1 .* between r1 and r2\n", change)
     assert re.search(r"! replay +s2 .* between r2 and r3\n", replay)
-    assert re.search(r"! lost +s1 .* between r3 and gateway\n", drop)
+    assert re.search(r"! lost +s1 .* between r2 and r3\n", drop)
+    assert "Records sent meanwhile: 0.\n" in drop
     assert text.count("!") == 4
 
 
@@ -71,7 +72,7 @@ def test_a_files_lines_are_the_readings(demo, tmp_path):
     shown = demo(tmp_path / "two lines.txt")
     shown.process.wait()
     assert re.findall(r"reading  .*  (\S+)\n", shown.process.stdout) == \
-        ["été", "\\x1b[2J%s"] * 3 + ["\\x1b[2J%s"]
+        ["été", "\\x1b[2J%s"] * 3 + ["\\x1b[2J%s", "été", "été"]
 
 
 @pytest.mark.parametrize("content, advice", [
