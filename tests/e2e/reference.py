@@ -9,7 +9,7 @@ from cryptography.hazmat.primitives.cmac import CMAC
 MAGIC = b"\xffZC\x01"
 HELLO, RECORDS, DETACHED, QUESTION = 1, 2, 3, 4
 KEY, ACK, CONFIRM, ANSWER = 65, 66, 67, 68
-ENCRYPTS = 32
+ON_DEMAND, ENCRYPTS = 16, 32
 
 
 def aes(key, block):
@@ -63,7 +63,7 @@ def read_watermark(network, datagram):
 
 
 def issue(master, node, generation, epoch, traits=0):
-    version = 2 if traits & ENCRYPTS else 1
+    version = 2 if traits & (ON_DEMAND | ENCRYPTS) else 1
     identity = (b"ZRCN" + pack(">BBxxIIII", version, traits, node, generation, 0, epoch) +
                 derive(master, 1, node, generation) + derive(master, 3) +
                 derive(master, 2, epoch) + derive(master, 2, epoch - 1))
@@ -85,6 +85,10 @@ def incident(kind, origin, seq, hops, pause, count):
             pack(">I", count))
 
 
+def identity_in(key_file):
+    return bytes.fromhex(key_file.split("identity = ")[1].split()[0])
+
+
 class Node:
     def __init__(self, identity):
         assert identity[:5] in (b"ZRCN\x01", b"ZRCN\x02") and identity[88:] == fnv(identity[:88])
@@ -93,6 +97,7 @@ class Node:
         self.key, self.base = identity[24:40], identity[40:56]
         self.network = {self.epoch % 2: identity[56:72], (self.epoch - 1) % 2: identity[72:88]}
         self.boot, self.messages = 1, 0
+        self.revision_2, self.carried = identity[4] > 1, set()
 
     def stamp(self, reading, head, tag, hops):
         slot = self.epoch % 2
@@ -117,11 +122,22 @@ class Node:
         """Returns the packet to pass on, and its record."""
         reading, head, tag, clear = read_watermark(self.network[packet[-1] >> 6], packet)
         hop = clear % 64 + 1
-        extended = aes(derive(self.key, 5), tag + head[:7] + bytes([hop]))[:8]
         digest = cmac(derive(self.key, 6), reading + head)
         origin, seq = int.from_bytes(head[:3], "big") >> 4, int.from_bytes(head[3:7], "big")
+        extended = self.step(digest, head, tag, hop) if self.revision_2 else \
+            aes(derive(self.key, 5), tag + head[:7] + bytes([hop]))[:8]
+        self.carried.add((origin, seq))
         record = bytes([hop]) + varint(origin) + varint(seq) + varint(0) + tag[:2] + digest[:2]
         return self.stamp(reading, head, extended, hop), record
+
+    def step(self, digest, head, tag, hop):
+        """As a relay with no bound on its memory, which therefore never lacks a claim."""
+        origin, seq = int.from_bytes(head[:3], "big") >> 4, int.from_bytes(head[3:7], "big")
+        testimony, last = bytes(7), 0x80 | hop
+        if self.traits & ON_DEMAND and seq and not head[2] & 3:
+            bits = sum(1 << n for n in range(8) if (origin, seq - 1 - n) in self.carried)
+            testimony, last = pack(">IBH", self.boot, bits, 0), last | 0x40
+        return aes(derive(self.key, 5), xor(tag + testimony, digest) + bytes([last]))[:8]
 
     def crypt(self, seal, head, text):
         blocks = (aes(derive(self.key, 8), seal + head[4:] + bytes([n])) for n in range(80))
@@ -183,6 +199,10 @@ def vectors():
     key = pack(">IBI", 2, 4, 7) + derive(master, 2, 2) + derive(master, 2, 1)
     encrypting = Node(issue(master, 1, 1, 1, traits=ENCRYPTS))
     secret = b"21.5 C in the boiler room"
+    stepping = Node(issue(master, 2, 1, 1, traits=1))
+    stepping.revision_2 = True
+    folding = Node(issue(master, 2, 1, 1, traits=1 | ON_DEMAND))
+    folding.carried = {(1, 6), (1, 4)}
     return {
         "master": master,
         "source key": source.key,
@@ -193,6 +213,8 @@ def vectors():
         "source tag": source.tag(b"21.5", head),
         "packet": packet,
         "relayed": relayed,
+        "stepped": stepping.relay(packet)[0],
+        "folded": folding.relay(packet)[0],
         "record": record,
         "follows": follows,
         "incident": incident(1, 1, 9, 0, 20, 3),

@@ -141,6 +141,18 @@ def test_a_source_delivers_any_bytes_up_to_the_limit(net, mote, board):
     assert not gateway.alerts()
 
 
+def test_an_on_demand_relay_proves_its_paths(make_network, spawn, board):
+    net = make_network("--records", "on-demand")
+    net.enroll("r1", "--blob", role="relay")
+    net.enroll("s1", "--blob")
+    relay = Mote(spawn, f"relay-on-demand-{board}", net.dir / "nodes/r1.bin")
+    source = Mote(spawn, f"source-{board}", net.dir / "nodes/s1.bin", "--up", relay.down)
+    gateway = gateway_on(net, relay.up)
+    assert [source.ask(b"21.5") for _ in range(3)] == ["stored"] * 3
+    assert gateway.wait_readings(3, path=["s1", "r1"], hop_times=[None], folded=True)
+    assert not gateway.alerts()
+
+
 def test_radio_images_keep_their_presets_frames_through_key_changes(make_network, spawn, board):
     net = make_network("--radio", "rfm69", "--records", "always")
     net.enroll("r1", "--blob", role="relay")

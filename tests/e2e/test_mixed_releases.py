@@ -135,3 +135,23 @@ def test_a_ping_crosses_release_1_and_raises_no_alert_there(net, released, spawn
     assert "accepts s1" in said and "a gateway of release 1" in said
     gateway.stop()
     assert not matching(old.log(), event="alert")
+
+
+def test_on_demand_relays_and_one_of_release_1_share_a_path(net, released, spawn, link):
+    net.enroll("r1", "r3", "--records", "on-demand", role="relay")
+    gateway = net.gateway()
+    wire = link(net.relay("r3", gateway),
+                up=lambda datagram, _: [] if datagram.startswith(b"dropped") else [datagram])
+    old = spawn(released, "relay", net.key("r2", "relay"), "--listen", "127.0.0.1:0", "--next",
+                wire.address).wait_listening()
+    first = net.relay("r1", old)
+    net.send("s1", first, ["before"], "--confirm")
+    net.send("s1", first, ["dropped", "after"])
+    assert gateway.wait_readings(data="after", path=["s1", "r1", "r2", "r3"])
+    assert gateway.wait_alert("lost", seq=2, after="r2", before="r3")
+
+    first.stop()
+    refused = spawn(released, "relay", net.key("r1"), "--listen", "127.0.0.1:0", "--next",
+                    wire.address)
+    refused.wait(2)
+    assert "newer version" in refused.stderr

@@ -226,6 +226,23 @@ def test_a_packet_heard_by_two_gateways_is_delivered_once(shared_net, link):
     net.run("audit")
 
 
+def test_on_demand_relays_may_use_either_gateway(shared_net, link):
+    net = shared_net
+    net.enroll("r1", "r2", "--records", "on-demand", role="relay")
+    gateways = net.gateway(), start_gateway(net, "g2")
+    last = link(gateways[0])
+    middle = link(net.relay("r2", last),
+                  up=lambda datagram, _: [] if datagram.startswith(b"dropped") else [datagram])
+    sender = net.sender("s1", net.relay("r1", middle))
+    for number in range(8):
+        gateway = last.target = gateways[number // 2 % 2]
+        sender.write(["dropped"] * (number == 6) + [str(number)])
+        assert gateway.wait_readings(data=str(number), path=["s1", "r1", "r2"])
+    alerts = wait_for(lambda: net.log(event="alert"), "the loss")
+    assert [(alert["kind"], alert["seq"]) for alert in alerts] == [("lost", 7)]
+    assert (alerts[0]["after"], alerts[0]["before"]) == ("r1", "r2")
+
+
 def test_rotation_and_revocation_reach_every_gateway(shared_net):
     net = shared_net
     grace = ("--key-grace", "0.1")

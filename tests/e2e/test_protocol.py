@@ -109,3 +109,17 @@ def test_a_real_source_takes_the_documented_key_file_and_gateway_messages(net, r
     reference.read_watermark(new_key, datagram)
     radio.sendto(node.from_gateway(2, reference.CONFIRM, pack(">IHB", 1, 1, 0)), address)
     sender.wait(status=0)
+
+
+def test_a_reference_relay_folds_its_testimony_into_the_tag(net, radio):
+    net.enroll("r1", "--records", "on-demand", role="relay")
+    source, relay = node_of(net, "s1"), node_of(net, "r1", "relay")
+    gateway = net.gateway("--loss-timeout", 1)
+    packets = {seq: source.send(b"21.5", seq, 0) for seq in range(1, 5)}
+    relayed, record = relay.relay(packets[1])
+    exchange(radio, gateway, relay, reference.ACK, relayed, relay.records(0, [record]))
+    relay.relay(packets[3])
+    radio.sendto(relay.relay(packets[4])[0], ("127.0.0.1", gateway.port))
+    assert gateway.wait_readings(seq=4, path=["s1", "r1"])
+    assert gateway.wait_alert("lost", seq=2, after="s1", before="r1")
+    assert gateway.wait_alert("lost", seq=3, after="r1", before="gateway")
