@@ -39,16 +39,16 @@ static double loss_of(const struct node_health *node)
 }
 
 /* A node's way to the gateway: the end of the latest verified route that it was on. */
-struct way {
+struct latest_path {
     int64_t seen_ms;
     uint32_t origin; /* 0 for none */
     unsigned from_hop;
 };
 
 /* By id. Release with free(). */
-static struct way *find_ways(const struct gateway *gateway, uint32_t nodes)
+static struct latest_path *find_ways(const struct gateway *gateway, uint32_t nodes)
 {
-    struct way *ways = allocate(nodes + 1, sizeof *ways);
+    struct latest_path *ways = allocate(nodes + 1, sizeof *ways);
     struct node_health node;
     for (uint32_t id = 1; id <= nodes; id++) {
         if (!gateway_node_health(gateway, id, &node) || !node.delivered)
@@ -56,13 +56,14 @@ static struct way *find_ways(const struct gateway *gateway, uint32_t nodes)
         for (unsigned hop = 0; hop <= node.hops; hop++) {
             uint32_t on_route = hop ? node.route[hop - 1] : id;
             if (on_route <= nodes && node.last_seen_ms >= ways[on_route].seen_ms)
-                ways[on_route] = (struct way){node.last_seen_ms, id, hop};
+                ways[on_route] = (struct latest_path){node.last_seen_ms, id, hop};
         }
     }
     return ways;
 }
 
-static void add_way(struct buffer *out, const struct gateway *gateway, struct way way, bool json)
+static void add_way(struct buffer *out, const struct gateway *gateway, struct latest_path way,
+                    bool json)
 {
     struct node_health origin;
     if (!way.origin || !gateway_node_health(gateway, way.origin, &origin)) {
@@ -165,7 +166,7 @@ static void add_nodes(struct buffer *out, const struct gateway *gateway,
     else if (!json)
         buffer_printf(out, "NAME\tROLE\tSTATE\tLAST SEEN\tREADINGS\tLOSS\tKEY\tROUTE%s\n",
                       shown->texts.count ? "\tSETTINGS" : "");
-    struct way *ways = find_ways(gateway, counters.nodes);
+    struct latest_path *ways = find_ways(gateway, counters.nodes);
     struct node_health node;
     for (uint32_t id = 1; id <= counters.nodes; id++) {
         if (!gateway_node_health(gateway, id, &node))

@@ -404,7 +404,7 @@ enum zircon_status zircon_mesh_open(struct zircon_mesh *mesh, struct zircon_sour
                                     const struct zircon_mesh_config *config, uint32_t now)
 {
     if (!config->broadcast || config->round_ms > ZC_MAX_ROUND_MS ||
-        node->traits & (ZC_TRAIT_ONE_WAY | ZC_TRAIT_PAPER))
+        node->traits & (ZC_TRAIT_ONE_WAY | ZC_TRAITS_OF_OTHER_PROFILES))
         return ZIRCON_INVALID;
 
     memset(mesh, 0, sizeof *mesh);

@@ -107,7 +107,8 @@ static uint32_t send_batch(struct zircon_relay *relay, uint32_t first, uint32_t 
             outstanding == relay->newest ? 0 : now - record_at(relay, outstanding)->time + 1,
         .first_age = now - start.time,
     };
-    bool is_short = relay->clock_set && zc_relay_limit(relay) < SHORT_BELOW;
+    bool is_short =
+        relay->clock_set && relay->source.revision_2 && zc_relay_limit(relay) < SHORT_BELOW;
     uint8_t *after_head = is_short ? zc_short_batch_write(buffer + ZC_BODY_AT, &batch)
                                    : zc_batch_write(buffer + ZC_BODY_AT, &batch);
     memmove(after_head, records, (size_t)(p - records));

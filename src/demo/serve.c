@@ -77,7 +77,7 @@ static bool send_one(struct stage *stage, struct feed *feed, const struct actor 
 static void run(struct stage *stage, struct feed *feed)
 {
     const struct actor *flat = stage_actor(stage, "soil-3");
-    const struct actor *replaying = stage_actor(stage, "bench-2");
+    struct actor *replaying = stage_actor(stage, "bench-2");
     uint64_t random = 1;
     for (uint64_t beat = 0; stage_pause(stage, BEAT_MS); beat++) {
         const struct actor *actor = &stage->actors[beat % stage->count];

@@ -35,7 +35,7 @@ static void pass_up(struct tap *tap, uint8_t *datagram, size_t size)
     tap->messages += zc_message_version(datagram, size) != 0;
     if (fault == FAULT_CHANGE)
         falsify(datagram, tap->victim.size);
-    if (fault == FAULT_RECORD) {
+    if (fault == FAULT_RECORD && !tap->copy_size) {
         memcpy(tap->copy, datagram, size);
         tap->copy_size = size;
     }
@@ -85,8 +85,9 @@ void tap_close(struct tap *tap)
     close(descriptor);
 }
 
-void tap_replay(const struct tap *tap)
+void tap_replay(struct tap *tap)
 {
     if (tap->copy_size)
         send_to(tap, &tap->next, tap->copy, tap->copy_size);
+    tap->copy_size = 0;
 }

@@ -9,7 +9,7 @@
 enum fault {
     FAULT_NONE,
     FAULT_CHANGE,
-    FAULT_RECORD, /* passes it on, and keeps a copy for tap_replay() */
+    FAULT_RECORD, /* passes it on, and keeps the first such copy for tap_replay() */
     FAULT_DROP,
 };
 
@@ -30,7 +30,7 @@ struct tap {
 bool tap_open(struct tap *tap, struct loop *loop, const char *next, struct error *error);
 void tap_close(struct tap *tap);
 
-void tap_replay(const struct tap *tap);
+void tap_replay(struct tap *tap);
 
 /* What FAULT_CHANGE does to a reading: one byte near its start, and a digit if there is one. */
 void falsify(uint8_t *reading, size_t size);

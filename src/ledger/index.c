@@ -129,7 +129,7 @@ static bool summary_decode(const struct row *row, struct block_index *index)
     return !reader.failed && !reader.left;
 }
 
-struct search {
+struct index_search {
     struct skips *skips;
     const struct ledger_query *query;
     uint32_t origin;
@@ -144,7 +144,7 @@ static void skip(struct skips *skips, uint64_t block)
 
 static bool try_summary(void *context, const struct row *row)
 {
-    const struct search *search = context;
+    const struct index_search *search = context;
     const struct ledger_query *query = search->query;
     struct block_index index;
     if (summary_decode(row, &index) && (index.latest_ms < query->since_ms ||
@@ -157,12 +157,12 @@ static bool try_summary(void *context, const struct row *row)
 bool skip_by_summary(struct store *store, const struct ledger_query *query, struct skips *skips,
                      struct error *error)
 {
-    struct search search = {skips, query};
+    struct index_search search = {skips, query};
     struct range range = {TABLE_SUMMARIES, skips->first, skips->first + skips->count - 1};
     return !skips->count || store_each(store, range, try_summary, &search, error);
 }
 
-static void try_line(const struct search *search, uint64_t block, const uint8_t *line)
+static void try_line(const struct index_search *search, uint64_t block, const uint8_t *line)
 {
     uint32_t origin = search->origin;
     if (!line_has(line, key_of(origin, GROUP_ANY)) ||
@@ -173,7 +173,7 @@ static void try_line(const struct search *search, uint64_t block, const uint8_t 
 
 static bool try_filter(void *context, const struct row *row)
 {
-    const struct search *search = context;
+    const struct index_search *search = context;
     if (row->value.size == FILTER_SIZE)
         try_line(search, row->key, row->value.at + line_of(search->origin) * LINE_SIZE);
     return true;
@@ -181,7 +181,7 @@ static bool try_filter(void *context, const struct row *row)
 
 static bool try_stripe(void *context, const struct row *row)
 {
-    const struct search *search = context;
+    const struct index_search *search = context;
     uint64_t volume = row->key - stripe_key(line_of(search->origin), 0);
     for (size_t i = 0; row->value.size == STRIPE_SIZE && i < VOLUME_BLOCKS; i++)
         try_line(search, volume * VOLUME_BLOCKS + i, row->value.at + i * LINE_SIZE);
@@ -191,7 +191,7 @@ static bool try_stripe(void *context, const struct row *row)
 bool skip_by_origin(struct store *store, uint32_t origin, const uint32_t *group,
                     struct skips *skips, struct error *error)
 {
-    struct search search = {skips, NULL, origin, group};
+    struct index_search search = {skips, NULL, origin, group};
     uint64_t last = skips->first + skips->count - 1;
     struct range filters = {TABLE_FILTERS, skips->first, last};
     struct range stripes = {TABLE_STRIPES,

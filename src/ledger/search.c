@@ -81,7 +81,7 @@ struct found_group {
     struct blob_list leaves; /* by index */
 };
 
-struct finding {
+struct find_job {
     uint32_t origin, seq;
     ledger_visitor *visit;
     void *context;
@@ -105,7 +105,7 @@ static bool keep_if_in_group(void *context, const struct entry *entry, struct by
 static bool visit_if_about(void *context, const struct entry *entry, struct bytes leaf)
 {
     (void)leaf;
-    const struct finding *finding = context;
+    const struct find_job *finding = context;
     return !is_about(entry, finding->origin, finding->seq, 1) ||
            finding->visit(finding->context, entry);
 }
@@ -141,7 +141,7 @@ bool search_number(struct search_cache *cache, const struct log_view *log, uint3
     found->end = 0;
     if (!walk_group(log, origin, group, walk, error))
         return false;
-    struct finding finding = {origin, seq, visit, context};
+    struct find_job finding = {origin, seq, visit, context};
     if (found->leaves.bytes.size > FOUND_MAX_SIZE) {
         walk =
             (struct log_walk){0, log->head.tree.size, .visit = visit_if_about, .context = &finding};

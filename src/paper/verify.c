@@ -82,7 +82,7 @@ void paper_attack_procedure(struct paper_verifier *paper, const struct paper_sus
     const uint8_t *watermark = suspect->watermark;
     enum alert_kind kind = suspect->intact ? ALERT_FORGED : ALERT_REJECTED;
     const struct paper_record *record = watermark ? paper_find(database, watermark) : NULL;
-    if (!record && suspect->intact &&
+    if (!record && watermark && suspect->intact &&
         drop_repeat(paper, suspect->name, watermark + ZC_PAPER_RECORD_SIZE, suspect->checker))
         return;
 

@@ -212,12 +212,12 @@ struct label_box {
     double left, top, right, bottom;
 };
 
-struct labels {
+struct map_labels {
     struct buffer boxes;
     bool *named; /* by node */
 };
 
-static bool is_free(const struct labels *labels, const struct label_box *box)
+static bool is_free(const struct map_labels *labels, const struct label_box *box)
 {
     const struct label_box *taken = (const void *)labels->boxes.bytes;
     for (size_t i = 0; i < labels->boxes.size / sizeof *taken; i++)
@@ -228,7 +228,7 @@ static bool is_free(const struct labels *labels, const struct label_box *box)
 }
 
 /* Above its node, or else on a side where it covers no earlier name. */
-static void draw_name(const struct map *map, struct labels *labels, uint32_t node, bool blamed)
+static void draw_name(const struct map *map, struct map_labels *labels, uint32_t node, bool blamed)
 {
     if (node >= map->results->plan->size || labels->named[node])
         return;
@@ -260,7 +260,7 @@ static void draw_name(const struct map *map, struct labels *labels, uint32_t nod
 static void draw_names(const struct map *map)
 {
     uint32_t size = map->results->plan->size;
-    struct labels labels = {.named = allocate(size, sizeof *labels.named)};
+    struct map_labels labels = {.named = allocate(size, sizeof *labels.named)};
     size_t count;
     struct told_alert *alerts = sum_alerts(map->results, &count);
     for (size_t i = 0; i < count && i < MAP_NAMED_STRETCHES; i++) {
