@@ -29,7 +29,7 @@ def measure(name: str, options: list[str], most_s: float = 0, most_mb: float = 0
     cpu_s, megabytes = usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e6
     targets = [table.Target(bound).judge(value, unit) for bound, value, unit in
                ((most_s, seconds, "s"), (most_mb, megabytes, "MB")) if bound]
-    hops = result["packet_hops"]
+    hops = result["packet_frames"] + result["message_frames"]
     return [name, f"{result['sent']:,}", table.number(hops), f"{table.number(seconds)} s",
             f"{table.number(cpu_s)} s", f"{table.number(1e6 * cpu_s / hops)} µs",
             f"{megabytes:.0f} MB", "; ".join(targets)]
@@ -41,16 +41,16 @@ def main() -> None:
         rows.append(measure("Intel lab, 54 nodes", LAB_OPTIONS, 15))
     else:
         print(f"{LAB} is absent, so that row is left out", file=sys.stderr)
-    million = "--packets=1000000"
+    on_demand = ["--records=on-demand", "--packets=1000000"]
     rows += [
-        measure("1,000 nodes", ["--nodes=1000", million]),
-        measure("10,000 nodes", ["--nodes=10000", "--packets=250000"]),
-        measure("10,000 nodes", ["--nodes=10000", million], 60, 1000),
-        measure("10,000 nodes, `--range 40`", ["--nodes=10000", "--range=40", "--packets=250000"]),
+        measure("1,000 nodes", ["--nodes=1000"]),
+        measure("10,000 nodes", ["--nodes=10000", "--packets=100000"]),
+        measure("1,000 nodes, records on demand", ["--nodes=1000", *on_demand]),
+        measure("10,000 nodes, records on demand", ["--nodes=10000", *on_demand], 60, 1000),
         measure("1,000 nodes, paper profile", ["--nodes=1000", "--profile=paper"]),
     ]
     print(table.markdown(
-        ["Run", "Packets", "Packet-hops", "Time", "CPU", "CPU a hop", "Memory", "Target"], rows))
+        ["Run", "Packets", "Frames", "Time", "CPU", "CPU a frame", "Memory", "Target"], rows))
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@
 #include "zircon/zircon.h"
 
 #include <errno.h>
+#include <limits.h>
 #include <math.h>
 #include <stdio.h>
 #include <string.h>
@@ -19,6 +20,7 @@ struct sim_arguments {
     const char *report;
 };
 
+#define NOT_CHOSEN UINT_MAX
 #define SIM(field) offsetof(struct sim_arguments, sim.field)
 
 static const struct option_spec options[] = {
@@ -66,6 +68,9 @@ static const struct option_spec options[] = {
     {"encrypt", NULL, "enrol every node to encrypt its readings", OPTION_FLAG, SIM(encrypt)},
 
     {"profile", "chained|paper", "the scheme (default chained)", OPTION_CHOICE, SIM(profile)},
+    {"records", "always|on-demand|mixed",
+     "when relays send their records (default: always, and on demand with --radio)", OPTION_CHOICE,
+     SIM(records)},
     {"verify", "local|ledger", "what a relay checks before it forwards (default local)",
      OPTION_CHOICE, SIM(verify)},
     {"batch", "SECONDS", "the longest that a relay keeps a record (default: as the daemons)",
@@ -108,6 +113,7 @@ static const struct option_spec options[] = {
 
 static const struct sim_arguments defaults = {
     .sim = {.seed = 1,
+            .records = NOT_CHOSEN,
             .retries = SIM_USUAL_RETRIES,
             .interval_ms = 30000,
             .energy = {.battery_j = 20000,
@@ -155,8 +161,8 @@ static bool write_out(const struct sim *sim, void (*make)(const struct sim *, st
     return written;
 }
 
-static bool choose_radio(const struct sim_arguments *settings, struct sim_options *wanted,
-                         struct error *error)
+static bool settle_defaults(const struct sim_arguments *settings, struct sim_options *wanted,
+                            struct error *error)
 {
     struct radio_settings radio = settings->radio;
     enum zircon_preset preset = ZIRCON_NO_RADIO;
@@ -170,6 +176,13 @@ static bool choose_radio(const struct sim_arguments *settings, struct sim_option
                               "LoRa's airtime has its overhead in it; leave out --frame-overhead");
         wanted->link.overhead = (uint8_t)settings->overhead;
     }
+    /* As `init` does. */
+    if (wanted->records == NOT_CHOSEN)
+        wanted->records =
+            preset && wanted->profile == SIM_CHAINED ? SIM_RECORDS_ON_DEMAND : SIM_RECORDS_ALWAYS;
+    if (wanted->energy.compute_ms < 0)
+        energy_use_measured(&wanted->energy, wanted->profile == SIM_PAPER,
+                            wanted->records == SIM_RECORDS_ON_DEMAND);
     energy_suit_radio(&wanted->energy, preset);
     return radio_check(&wanted->link, error);
 }
@@ -183,11 +196,9 @@ static int run(const void *given, const struct text_list *operands)
     wanted.fault_count = settings->faults.count;
     wanted.columns = settings->columns.items;
     wanted.column_count = settings->columns.count;
-    if (wanted.energy.compute_ms < 0)
-        energy_use_measured(&wanted.energy, wanted.profile == SIM_PAPER);
 
     struct error error;
-    struct sim *sim = choose_radio(settings, &wanted, &error) ? sim_new(&wanted, &error) : NULL;
+    struct sim *sim = settle_defaults(settings, &wanted, &error) ? sim_new(&wanted, &error) : NULL;
     if (!sim)
         return report(&error);
     FILE *page = NULL;

@@ -18,11 +18,12 @@ const char *energy_model_name(enum energy_model model)
     return model == ENERGY_PAPER ? "paper" : "bytes";
 }
 
-void energy_use_measured(struct energy_options *options, bool paper)
+void energy_use_measured(struct energy_options *options, bool paper, bool on_demand)
 {
     /* From `make firmware`, for a reading of 32 bytes. */
-    double source = paper ? 98396 : 28846;
-    double relay = paper ? 170184 : 60233;
+    double source = paper ? 98422 : 30382;
+    double chained_relay = on_demand ? 54751 : 65378;
+    double relay = paper ? 170236 : chained_relay;
     options->compute_ms = source / CYCLES_A_MS;
     options->forward_ms = (relay - source) / CYCLES_A_MS;
 }

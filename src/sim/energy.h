@@ -31,7 +31,7 @@ struct energy_activity {
 const char *energy_model_name(enum energy_model model);
 
 /* Sets TC to what the firmware takes on the Mica2's ATmega128, management messages included. */
-void energy_use_measured(struct energy_options *options, bool paper);
+void energy_use_measured(struct energy_options *options, bool paper, bool on_demand);
 
 /* Sets those of the currents and the listening that are negative to what is usual for a radio. */
 void energy_suit_radio(struct energy_options *options, enum zircon_preset preset);

@@ -192,6 +192,8 @@ void results_json(const struct results *results, struct buffer *out)
         {"packet_bytes", results->radio->packets.bytes},
         {"packet_frames", results->radio->packets.frames},
         {"message_frames", results->radio->messages.frames},
+        {"search_steps", results->gateway.search_steps},
+        {"questions", results->gateway.questions},
         {"confirmed", count_confirmed(results)},
         {"message_hops", results->radio->messages.hops},
         {"message_bytes", results->radio->messages.bytes},

@@ -267,10 +267,11 @@ void mote_tick(struct mote *mote)
         mote_kill(mote, plan_mishap(motes->plan, MISHAP_BATTERY));
 }
 
-static uint8_t traits_of(const struct plan *plan)
+static uint8_t traits_of(const struct plan *plan, uint32_t node)
 {
     return (uint8_t)(ZC_TRAIT_RELAY | (plan->paper ? ZC_TRAIT_PAPER : 0) |
-                     (plan->options.encrypt ? ZC_TRAIT_ENCRYPTS : 0));
+                     (plan->options.encrypt ? ZC_TRAIT_ENCRYPTS : 0) |
+                     (plan_is_on_demand(plan, node) ? ZC_TRAIT_ON_DEMAND : 0));
 }
 
 static void mote_fit(struct mote *mote)
@@ -296,7 +297,7 @@ static void mote_fit(struct mote *mote)
         .generation = GENERATION,
         .address = ip_address_of(mote->id),
         .epoch = 1,
-        .traits = traits_of(motes->plan),
+        .traits = traits_of(motes->plan, mote->id),
     };
     (void)zc_identity_issue(identity, &motes->master, &enrolment);
     struct node_options options = options_for(mote);

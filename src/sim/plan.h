@@ -64,6 +64,12 @@ static inline uint32_t plan_mishap(const struct plan *plan, enum fault_kind kind
     return plan->fault_count + kind - MISHAP_RADIO;
 }
 
+static inline bool plan_is_on_demand(const struct plan *plan, uint32_t node)
+{
+    return plan->options.records == SIM_RECORDS_ON_DEMAND ||
+           (plan->options.records == SIM_RECORDS_MIXED && node % 2);
+}
+
 /* Where the reading begins in a packet. */
 static inline size_t plan_reading_at(const struct plan *plan)
 {

@@ -2,6 +2,7 @@
 #ifndef ZIRCON_SIM_RESULTS_H
 #define ZIRCON_SIM_RESULTS_H
 
+#include "gateway/counters.h"
 #include "sim/mote.h"
 #include "sim/score.h"
 
@@ -13,7 +14,7 @@ struct results {
     const struct sim_radio *radio;
     const struct truth *truth;
     const struct score *score;
-    uint32_t loss_timeout_ms; /* at the end */
+    struct gateway_counters gateway; /* at the end */
 };
 
 struct network_shape {

@@ -50,6 +50,8 @@ static bool check_options(const struct sim_options *o, struct error *error)
          "--verify is for the chained profile; the paper profile always asks the ledger"},
         {o->profile == SIM_PAPER && o->encrypt,
          "the paper profile does not encrypt; leave out --encrypt"},
+        {o->profile == SIM_PAPER && o->records != SIM_RECORDS_ALWAYS,
+         "the paper profile stores every record; leave out --records"},
         {o->sink && (!*o->sink || strlen(o->sink) > NAME_MAX_SIZE),
          "--sink takes a node's id, of 1 to 63 bytes"},
     };

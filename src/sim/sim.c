@@ -155,7 +155,7 @@ static void wind_down(struct sim *sim)
 
     /* The last packet must arrive, then the gap before it be called a loss, then its records come.
      */
-    int64_t timeout = sink_loss_timeout_ms(&sim->sink);
+    int64_t timeout = sink_counters(&sim->sink).loss_timeout_ms;
     int64_t slowest = timeout > plan->timing.batch_ms ? timeout : plan->timing.batch_ms;
     run_until(sim, sim->now + 3 * slowest + round_trip);
 }
@@ -225,7 +225,8 @@ struct sim *sim_new(const struct sim_options *options, struct error *error)
 {
     struct sim *sim = allocate(1, sizeof *sim);
     bool ok = plan_make(&sim->plan, options, error);
-    say_input(&sim->plan.scenario);
+    if (!options->quiet)
+        say_input(&sim->plan.scenario);
     if (!ok || (sim->plan.mesh && !rehearse_mesh(&sim->plan, error))) {
         plan_free(&sim->plan);
         free(sim);
@@ -247,8 +248,8 @@ void sim_free(struct sim *sim)
 static struct results results_of(const struct sim *sim)
 {
     return (struct results){
-        &sim->plan,  sim->forwarding.uplinks,         sim->motes.each, &sim->radio, &sim->truth,
-        &sim->score, sink_loss_timeout_ms(&sim->sink)};
+        &sim->plan,  sim->forwarding.uplinks,  sim->motes.each, &sim->radio, &sim->truth,
+        &sim->score, sink_counters(&sim->sink)};
 }
 
 void sim_explain(const struct sim *sim)

@@ -19,6 +19,12 @@ enum sim_verify {
     SIM_VERIFY_LEDGER
 };
 
+enum sim_records {
+    SIM_RECORDS_ALWAYS,
+    SIM_RECORDS_ON_DEMAND,
+    SIM_RECORDS_MIXED, /* every second node of each kind */
+};
+
 enum sim_routing {
     SIM_ROUTING_FIXED,
     SIM_ROUTING_MESH
@@ -28,7 +34,7 @@ enum sim_routing {
 
 /* Each is the option of `zircon sim` with that name. The texts must outlive the simulation. */
 struct sim_options {
-    unsigned profile, verify, routing;
+    unsigned profile, verify, routing, records;
     uint64_t seed, rotate;
 
     const char *links, *positions, *routes, *sink, *area;
@@ -48,6 +54,7 @@ struct sim_options {
     const char *const *faults;
     size_t fault_count;
     struct energy_options energy;
+    bool quiet; /* do not say how the files were read */
 };
 
 struct sim;

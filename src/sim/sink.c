@@ -35,6 +35,7 @@ static void enrol(struct sink *sink, const struct plan *plan, uint32_t node)
     entry.generation = GENERATION;
     entry.address = ip_address_of(node);
     entry.role = ROLE_RELAY; /* any node may have to forward, when another dies */
+    entry.settings.on_demand = plan_is_on_demand(plan, node);
     entry.settings.encrypts = plan->options.encrypt;
     gateway_apply(sink->gateway, &entry);
 }
@@ -74,9 +75,9 @@ void sink_stop(struct sink *sink)
     sink_commit(sink);
 }
 
-uint32_t sink_loss_timeout_ms(const struct sink *sink)
+struct gateway_counters sink_counters(const struct sink *sink)
 {
-    return gateway_counters(sink->gateway).loss_timeout_ms;
+    return gateway_counters(sink->gateway);
 }
 
 void sink_free(struct sink *sink)

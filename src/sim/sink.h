@@ -5,6 +5,7 @@
 #ifndef ZIRCON_SIM_SINK_H
 #define ZIRCON_SIM_SINK_H
 
+#include "gateway/counters.h"
 #include "sim/radio.h"
 #include "sim/score.h"
 
@@ -26,8 +27,7 @@ void sink_start(struct sink *sink, struct sim_radio *radio, struct flights *flig
 void sink_stop(struct sink *sink);
 void sink_free(struct sink *sink);
 
-/* As it stands now. */
-uint32_t sink_loss_timeout_ms(const struct sink *sink);
+struct gateway_counters sink_counters(const struct sink *sink);
 
 /* Takes the flight. */
 void sink_receive(struct sink *sink, struct flight *flight);

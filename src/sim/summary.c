@@ -105,7 +105,7 @@ static void add_network(const struct results *results, struct buffer *out)
                   results->plan->paper ? "paper" : "chained", results->plan->options.seed);
     add_duration(out, (double)results->plan->scenario.duration_ms / 1000,
                  " of traffic, loss timeout ");
-    add_duration(out, results->loss_timeout_ms / 1000.0, "\n");
+    add_duration(out, results->gateway.loss_timeout_ms / 1000.0, "\n");
 }
 
 static void add_queueing(const struct results *results, struct buffer *out)
@@ -141,6 +141,16 @@ static void add_radio(const struct results *results, struct buffer *out)
     buffer_printf(out, " needs its radio %.0f%% of the time; %s not simulated\n", 100 * busy,
                   radio->transmitters ? "collisions are"
                                       : "without --radio or --bit-rate, queues are");
+}
+
+static void add_records(const struct results *results, struct buffer *out)
+{
+    if (results->plan->options.records == SIM_RECORDS_ALWAYS)
+        return;
+    bool mixed = results->plan->options.records == SIM_RECORDS_MIXED;
+    buffer_printf(out, "Records\ton demand%s: ", mixed ? " at every second node" : "");
+    add_plural(out, results->gateway.search_steps, "step", " of search, ");
+    add_plural(out, results->gateway.questions, "question", "\n");
 }
 
 static void add_secrecy(const struct results *results, struct buffer *out)
@@ -191,6 +201,7 @@ void tabulate_overview(const struct results *results, struct buffer *out)
         }
     }
     buffer_add_text(out, "\n");
+    add_records(results, out);
     add_secrecy(results, out);
     add_radio(results, out);
 }

@@ -41,7 +41,8 @@ def test_a_frame_costs_its_airtime(sim, radio, seconds):
 
 
 def test_the_duty_cycle_holds_frames_back(sim):
-    result = sim("a b\nb g\nc b\n", "--radio", "lora-sf9", "--interval", 60, "--packets", 600)
+    result = sim("a b\nb g\nc b\n", "--radio", "lora-sf9", "--records", "always",
+                 "--interval", 60, "--packets", 600)
     assert 0.009 < result["airtime"]["busiest_hour"] <= 0.01
     assert result["airtime"]["held"] > 100 and result["delivered"] > 300
     assert result["false_accepts"] == result["wrong_paths"] == 0
@@ -62,6 +63,7 @@ def test_confirmed_readings_cross_lossy_links(sim):
 
 
 @pytest.mark.parametrize("radio", [("--radio", "lora-sf7"),
+                                   ("--radio", "lora-sf7", "--records", "always"),
                                    ("--bit-rate", 5470, "--duty-cycle", 1, "--retries", 0)])
 def test_a_day_of_20_sensors_over_three_lora_hops(sim, tmp_path, radio):
     sensors = [f"s{number:02}" for number in range(20)]
