@@ -6,7 +6,8 @@ target_include_directories(zircon_testbed PUBLIC .)
 target_link_libraries(zircon_testbed PUBLIC zircon_host)
 
 file(GLOB scheme_sources CONFIGURE_DEPENDS schemes/*.c)
-add_library(zircon_evaluation STATIC ${scheme_sources} claims.c tables.c timing.c traffic.c)
+add_library(zircon_evaluation STATIC ${scheme_sources} air.c claims.c tables.c timing.c
+  traffic.c)
 target_link_libraries(zircon_evaluation PUBLIC zircon_testbed PkgConfig::GMP)
 
 add_executable(evaluate main.c)

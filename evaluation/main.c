@@ -57,7 +57,8 @@ static bool measure(struct results *results, struct error *error)
     for (unsigned hops = 1; hops <= MAX_HOPS; hops++)
         if (!measure_traffic(results->traffic[hops], hops, error))
             return false;
-    return time_schemes(results->timings, TIMED_COUNT, error);
+    return air_measure_all(&results->air, error) &&
+           time_schemes(results->timings, TIMED_COUNT, error);
 }
 
 int main(int argc, char **argv)

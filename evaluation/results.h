@@ -2,6 +2,7 @@
 #ifndef ZIRCON_EVALUATION_RESULTS_H
 #define ZIRCON_EVALUATION_RESULTS_H
 
+#include "air.h"
 #include "sim/energy.h"
 #include "timing.h"
 #include "traffic.h"
@@ -42,13 +43,14 @@ struct results {
     struct timing timings[TIMED_COUNT];
     struct traffic traffic[MAX_HOPS + 1][CARRIED_COUNT]; /* by hops, from 1 */
     struct mote_cycles mote[2][2];                       /* by paper profile, then by relay */
+    struct air_costs air;
 };
 
 /* Millijoules for one reading, by Equation 5. */
 double paper_model_mj(double compute_ms);
 double mote_mj(const struct results *results, enum energy_model model, bool paper, bool relay);
 
-/* One CSV file for each plot, in the working directory. */
+/* One CSV file for each plot, and air.md, in the working directory. */
 bool write_tables(const struct results *results, struct error *error);
 
 /* The paper's claims beside our figures, as Markdown. */

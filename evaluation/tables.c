@@ -91,8 +91,9 @@ static void mote_energy(struct buffer *csv, const struct results *results)
     for (int relay = 0; relay < 2; relay++) {
         for (int paper = 0; paper < 2; paper++) {
             struct mote_cycles cycles = results->mote[paper][relay];
-            buffer_printf(csv, "%s %s,%.3f,%.3f,%.0f,%.0f,%.0f\n", paper ? "paper" : "chained",
-                          relay ? "relay" : "source", mote_mj(results, ENERGY_PAPER, paper, relay),
+            buffer_printf(csv, "%s %s,%.3f,%.3f,%.0f,%.0f,%.0f\n",
+                          paper ? "paper profile" : "Zircon", relay ? "relay" : "source",
+                          mote_mj(results, ENERGY_PAPER, paper, relay),
                           mote_mj(results, ENERGY_BYTES, paper, relay), cycles.watermark,
                           cycles.with_messages, radio_bytes(results, paper, relay));
         }
@@ -102,7 +103,8 @@ static void mote_energy(struct buffer *csv, const struct results *results)
 static void list_traffic(struct buffer *csv, const struct results *results, bool whole_network)
 {
     enum carried columns = whole_network ? CARRIED_COUNT : CARRIED_CHAINED_BUSY;
-    buffer_printf(csv, "hops,SSP,MP,Bloom,chained,paper%s\n", whole_network ? ",chained busy" : "");
+    buffer_printf(csv, "hops,SSP,MP,Bloom,Zircon%s,paper profile%s\n",
+                  whole_network ? " always" : "", whole_network ? ",Zircon always (busy)" : "");
     for (unsigned hops = 1; hops <= MAX_HOPS; hops++) {
         const struct traffic *row = results->traffic[hops];
         buffer_printf(csv, "%u", hops);
@@ -120,6 +122,26 @@ static void packet_length(struct buffer *csv, const struct results *results)
 static void network_bytes(struct buffer *csv, const struct results *results)
 {
     list_traffic(csv, results, true);
+}
+
+static void air_bytes(struct buffer *csv, const struct results *results)
+{
+    air_list_bytes(csv, &results->air);
+}
+
+static void air_frames(struct buffer *csv, const struct results *results)
+{
+    air_list_frames(csv, &results->air);
+}
+
+static void air_energy(struct buffer *csv, const struct results *results)
+{
+    air_list_energy(csv, &results->air);
+}
+
+static void air_table(struct buffer *markdown, const struct results *results)
+{
+    air_summarise(markdown, &results->air);
 }
 
 static bool save(const char *path, const struct buffer *csv, struct error *error)
@@ -144,6 +166,10 @@ bool write_tables(const struct results *results, struct error *error)
         {"mote-energy.csv", mote_energy},
         {"packet-length.csv", packet_length},
         {"network-bytes.csv", network_bytes},
+        {"air-bytes.csv", air_bytes},
+        {"air-frames.csv", air_frames},
+        {"air-energy.csv", air_energy},
+        {"air.md", air_table},
     };
     bool ok = true;
     for (size_t i = 0; ok && i < COUNT_OF(tables); i++) {

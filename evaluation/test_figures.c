@@ -53,6 +53,33 @@ static void ledger_traffic_is_counted_beside_a_constant_packet(void **state)
     }
 }
 
+static struct air_cost on_the_air(enum air_scheme scheme, unsigned links, double loss)
+{
+    struct air_cost cost;
+    struct error error;
+    if (!air_measure(scheme, links, loss, &cost, &error))
+        fail_msg("%s", error.text);
+    return cost;
+}
+
+static void a_lost_packet_costs_only_the_links_that_it_reached(void **state)
+{
+    (void)state;
+    assert_float_equal((float)on_the_air(AIR_MP, 10, 0).bytes, 330, 1e-3F);
+    /* Each of two links loses half. */
+    assert_float_equal((float)on_the_air(AIR_MP, 2, 0.75).bytes, 12, 1e-3F);
+    assert_float_equal((float)on_the_air(AIR_MP, 2, 0.75).frames, 1.5F, 1e-3F);
+}
+
+static void records_on_demand_cost_little_beyond_the_watermark(void **state)
+{
+    (void)state;
+    struct air_cost on_demand = on_the_air(AIR_ON_DEMAND, 4, 0);
+    assert_in_range(on_demand.bytes, 4 * 24, 4 * 24 + 10);
+    assert_true(on_the_air(AIR_ALWAYS, 4, 0).bytes > 4 * on_demand.bytes);
+    assert_true(on_the_air(AIR_MP, 4, 0).mj < on_demand.mj);
+}
+
 static void the_interval_is_students(void **state)
 {
     (void)state;
@@ -81,6 +108,8 @@ int main(void)
         cmocka_unit_test(records_in_the_packet_add_up_hop_by_hop),
         cmocka_unit_test(the_bloom_filter_passes_24_bytes_at_24_hops),
         cmocka_unit_test(ledger_traffic_is_counted_beside_a_constant_packet),
+        cmocka_unit_test(a_lost_packet_costs_only_the_links_that_it_reached),
+        cmocka_unit_test(records_on_demand_cost_little_beyond_the_watermark),
         cmocka_unit_test(the_interval_is_students),
         cmocka_unit_test(energy_is_a_constant_plus_computation),
     };

@@ -27,6 +27,7 @@ bool baseline_traffic(const struct provenance_scheme *scheme, unsigned hops,
     for (unsigned hop = 0; hop < hops; hop++) {
         nodes[hop] = (uint16_t)hop;
         scheme->stamp(keys, nodes[hop], &packet, READING_SIZE);
+        traffic->sizes[hop] = packet.size;
         traffic->network += (double)packet.size;
     }
     traffic->packet = (double)packet.size;

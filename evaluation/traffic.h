@@ -4,10 +4,12 @@
 
 #include "base/error.h"
 #include "schemes/provenance.h"
+#include "zircon/zircon.h"
 
 struct traffic {
     double packet;  /* its length on the last link */
     double network; /* over all links, with a share of whatever else the nodes send */
+    size_t sizes[ZIRCON_MAX_RELAYS + 1]; /* on each link; only for the other schemes */
 };
 
 bool baseline_traffic(const struct provenance_scheme *scheme, unsigned hops,

@@ -105,7 +105,7 @@ static bool relay(void *context, struct marked *packets)
 }
 
 const struct integrity_scheme chained_scheme = {
-    .name = "chained",
+    .name = "Zircon",
     .packet_size = READING_SIZE + ZIRCON_WATERMARK_SIZE,
     .create = create,
     .destroy = free,

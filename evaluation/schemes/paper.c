@@ -149,7 +149,7 @@ static bool relay(void *keys, struct marked *packets)
             &(const struct primitives){des, hash},                                                 \
     }
 
-const struct integrity_scheme paper_scheme = VARIANT("paper", false, paper_sha256);
+const struct integrity_scheme paper_scheme = VARIANT("paper profile", false, paper_sha256);
 const struct integrity_scheme des_scheme = VARIANT("paper DES", true, paper_sha256);
 const struct integrity_scheme sha1_scheme = VARIANT("paper SHA-1", false, hash_sha1);
 const struct integrity_scheme sha384_scheme = VARIANT("paper SHA-384", false, hash_sha384);
