@@ -22,7 +22,7 @@ enum {
     UNTRIED_LINK = 3 * ZC_TRANSMISSION / 2,
     HYSTERESIS = 3 * ZC_TRANSMISSION / 2,
     POOR_LINK = 3 * ZC_TRANSMISSION,
-    MISSED_FRAME = 12 * ZC_TRANSMISSION,
+    MISSED_FRAME = 32 * ZC_TRANSMISSION, /* it stands for a lost packet */
     POSSIBLE_LOOP = 64 * ZC_TRANSMISSION,
 
     /* Waits, in rounds. */
@@ -242,7 +242,7 @@ static void hear_beacon(struct zircon_mesh *mesh, const struct zircon_advert *ad
     } else if (has_hope(mesh)) {
         plan_call_for_better(mesh, now);
     } else if (!mesh->answered) {
-        plan_call(mesh, (uint32_t)CALL_SPACING << mesh->calls / 4, now);
+        plan_call(mesh, (uint32_t)CALL_SPACING << mesh->calls / 8, now);
     }
 }
 

@@ -2,7 +2,7 @@
 
 enum {
     COUNT = sizeof((struct zircon_penalties *)0)->costs,
-    FADING = 2,
+    FADING = 1,
 };
 
 void zc_path_add(uint32_t path[2], uint32_t id)
