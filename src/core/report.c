@@ -6,6 +6,7 @@
 enum {
     WORTH_A_BATCH = 24, /* records enough to keep a batch under 16 bytes for each */
     MAX_CREDIT = 8,
+    SLOW_WAIT_MS = 5000,
     SHORT_BELOW = 64, /* bytes of frame, in which the usual head may leave no room for a record */
 };
 
@@ -130,11 +131,15 @@ static void start_timer(struct zircon_relay *relay, bool again, uint32_t now)
     relay->retry_ms = zircon_timer_sent(&relay->timer, again);
 }
 
-/* On a slow link only one batch is under way, so that records cannot crowd out their own answers.
+/*
+ * On a slow link only one batch is under way, so that records cannot crowd out their own answers.
+ * A link whose first batch has had to be repeated may be such a one.
  */
 static bool takes_turns(const struct zircon_relay *relay)
 {
-    return relay->source.limit_flags & ZC_HELLO_SLOW;
+    const struct zircon_timer *timer = &relay->timer;
+    return relay->source.limit_flags & ZC_HELLO_SLOW || timer->wait_ms > SLOW_WAIT_MS ||
+           (!timer->measured && timer->repeated);
 }
 
 /* A lone record leaves promptly; under steady traffic records wait for enough company. */

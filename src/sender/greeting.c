@@ -1,7 +1,7 @@
 #include "sender/greeting.h"
 
 enum {
-    UNPROMPTED_HELLOS = 3, /* after which the link is taken to carry nothing back */
+    UNPROMPTED_HELLOS = 2, /* after which the link is taken to carry nothing back */
     PROMPT_MS = 50,        /* an answer this soon after a repeat is to that repeat */
     FRESH_MS = 2000,       /* a key that was good this recently still is */
     MARGIN_MS = 20,

@@ -1,7 +1,7 @@
 /* Relays and the gateway on the links that sensors have, in simulated time. */
 #include "air.h"
 
-#include "core/identity.h"
+#include "core/source.h"
 
 enum {
     MINUTE_MS = 60000
@@ -82,6 +82,18 @@ static void a_slow_relay_delays_no_alert_about_another_way(void **state)
     send_spaced(rig, S1, 1, 5100);
     assert_stretch(rig_alert(rig, ALERT_LOST), S1, R1);
     air_stop(rig);
+}
+
+static void a_relay_cannot_put_off_an_alert_for_ever(void **state)
+{
+    (void)state;
+    struct rig *rig = rig_new(NULL, false);
+    for (unsigned i = 0; i < 12; i++) {
+        node_core(rig->stations[R2].node)->clock_offset -= 30 * MINUTE_MS;
+        rig_warm(rig, S1, 1);
+    }
+    assert_int_equal(gateway_counters(rig->gateway).loss_timeout_ms, 8 * MINUTE_MS);
+    rig_free(rig);
 }
 
 static void repeats_thin_out_in_an_outage_and_recover_promptly(void **state)
@@ -273,6 +285,67 @@ static void requests_and_detached_watermarks_fit_too(void **state)
     air_stop(rig);
 }
 
+/* Returns how many records the gateway finds in these parts of R3's, each an index or ZC_PART_LAST.
+ */
+static uint64_t send_parts(struct rig *rig, const uint8_t *tails, size_t count, size_t skipped)
+{
+    /* A batch's head and one record, in two pieces of ten bytes. */
+    static const uint8_t batch[] = {0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1, S1, 9, 0, 0, 0, 0, 0};
+    uint64_t before = gateway_counters(rig->gateway).records;
+    for (size_t i = 0; i < count; i++) {
+        uint8_t datagram[ZIRCON_MIN_BUFFER];
+        uint8_t *body = datagram + ZC_BODY_AT;
+        bool last = tails[i] & ZC_PART_LAST;
+        memcpy(body, batch + (last ? 10 : 0), 10);
+        body[10] = ZC_RECORDS;
+        body[10 + last] = tails[i];
+        (void)zc_source_post(&node_core(rig->stations[R3].node)->source, ZC_PART, datagram,
+                             11U + last);
+        if (i >= 1 && i <= skipped)
+            rig->parcels.size -= sizeof(struct parcel);
+    }
+    rig_run(rig, 10);
+    return gateway_counters(rig->gateway).records - before;
+}
+
+static void parts_of_two_messages_are_not_joined(void **state)
+{
+    (void)state;
+    struct rig *rig = rig_new(NULL, false);
+    static const uint8_t tails[] = {0, 1 | ZC_PART_LAST, 0, 1 | ZC_PART_LAST};
+    assert_int_equal(send_parts(rig, tails, 2, 0), 1);
+    assert_int_equal(send_parts(rig, tails, 4, 2), 0);
+
+    /* Nor can parts make more than a message holds. */
+    uint8_t many[ZC_PART_LAST];
+    for (size_t i = 0; i < sizeof many; i++)
+        many[i] = (uint8_t)i;
+    assert_int_equal(send_parts(rig, many, sizeof many, 0), 0);
+    assert_true(gateway_counters(rig->gateway).drops[DROP_MALFORMED] > 0);
+    rig_free(rig);
+}
+
+static void an_old_hello_does_not_lift_a_limit(void **state)
+{
+    (void)state;
+    struct rig *rig = rig_new(NULL, false);
+    struct parcel old;
+    rig->stations[S1].next = GATEWAY;
+    (void)node_hello(rig->stations[S1].node);
+    memcpy(&old, rig->parcels.bytes, sizeof old);
+    rig_warm(rig, S1, 1);
+
+    rig->stations[S1].options.link.mtu = 51;
+    air_start(rig, (struct air_settings){.mtu = 51, .mtu_from = S1});
+    (void)node_hello(rig->stations[S1].node);
+    air_run(rig, 100);
+    (void)rig_hand(rig, old);
+    change_the_key_twice(rig);
+    assert_int_equal(air.too_long, 0);
+    assert_int_equal(epoch_of(rig, S1), 3);
+    air_stop(rig);
+}
+
 /* ---- Shared media, loops and repeats ---- */
 
 static void on_a_shared_medium_each_relay_sends_a_reading_on_once(void **state)
@@ -376,6 +449,7 @@ int main(void)
         cmocka_unit_test(timers_follow_a_long_round_trip_with_no_option),
         cmocka_unit_test(the_gateway_waits_for_records_and_losses_on_a_slow_way),
         cmocka_unit_test(a_slow_relay_delays_no_alert_about_another_way),
+        cmocka_unit_test(a_relay_cannot_put_off_an_alert_for_ever),
         cmocka_unit_test(repeats_thin_out_in_an_outage_and_recover_promptly),
         cmocka_unit_test(neighbours_do_not_repeat_together),
         cmocka_unit_test(a_timer_finds_a_round_trip_far_above_its_guess),
@@ -384,6 +458,8 @@ int main(void)
         cmocka_unit_test(a_sleeper_catches_up_in_small_frames_and_holds_both_keys),
         cmocka_unit_test(the_gateway_remembers_a_limit_across_a_restart),
         cmocka_unit_test(requests_and_detached_watermarks_fit_too),
+        cmocka_unit_test(parts_of_two_messages_are_not_joined),
+        cmocka_unit_test(an_old_hello_does_not_lift_a_limit),
         cmocka_unit_test(on_a_shared_medium_each_relay_sends_a_reading_on_once),
         cmocka_unit_test(a_loop_carries_a_reading_about_once),
         cmocka_unit_test(a_false_copy_that_comes_first_does_not_stop_the_real_one),

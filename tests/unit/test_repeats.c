@@ -120,7 +120,7 @@ static void a_source_says_hello_only_with_reason(void **state)
     struct greeting greeting;
     struct greeting_news news = {0};
     greeting_start(&greeting, &(struct zircon_link){0}, 1, news, 0);
-    assert_int_equal(count_hellos(&greeting, news, 0, HOUR_MS), 3);
+    assert_int_equal(count_hellos(&greeting, news, 0, HOUR_MS), 2);
     news.heard++;
     assert_int_equal(count_hellos(&greeting, news, HOUR_MS, 24 * HOUR_MS), 0);
 
