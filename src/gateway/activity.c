@@ -99,10 +99,17 @@ static void note_setting_out(const struct activity *activity, struct source_acti
                              const struct entry *entry)
 {
     const struct gateway_context *context = activity->context;
+    int64_t arrived = earliest(entry->received_ms - context->clock_offset, context->now);
     uint32_t transit = entry->hops ? entry->path[0].age_ms : 0;
-    if (transit == HOP_TIME_UNKNOWN)
-        transit = context->options.loss_timeout_ms;
-    own->set_out_at = earliest(entry->received_ms - context->clock_offset, context->now) - transit;
+    if (transit != HOP_TIME_UNKNOWN) {
+        own->set_out_at = arrived - transit;
+    } else {
+        /* Someone may have held it for longer than any way takes. Then only its capture time shows.
+         */
+        int64_t captured =
+            entry->time ? INT64_C(1000) * entry->time - context->clock_offset : NEVER;
+        own->set_out_at = earliest(arrived - context->options.loss_timeout_ms, captured);
+    }
     own->knows_set_out = true;
 }
 

@@ -114,7 +114,8 @@ static bool has_told_all(const struct absence_evidence *absence, uint32_t relay)
 /* An answer that came before the packet did was about other versions. */
 static bool answered_all(const struct absence_evidence *absence, const struct record *answer)
 {
-    return answer->is_all && zc_reached(answer->time, (uint32_t)absence->to);
+    return answer->is_all && absence->dropped_at < absence->from &&
+           zc_reached(answer->time, (uint32_t)absence->to);
 }
 
 /*
@@ -143,12 +144,17 @@ static bool shows_step(const struct packet_evidence *evidence, const struct reco
     return record->is_answer || !evidence->keys_of(evidence->keyring, record->relay)->on_demand;
 }
 
-/* The least hop at which the relay had any packet of this number; at most `hop`. */
+/* The least hop at which the relay is on the route, or had a packet of this number; at most `hop`.
+ */
 static unsigned first_hop_of(const struct weighed_records *weighed, uint32_t relay, unsigned hop)
 {
     for (uint32_t i = 0; i < weighed->count; i++)
         if (weighed->records[i].relay == relay && weighed->records[i].hop < hop)
             hop = weighed->records[i].hop;
+    const struct route *route = weighed->evidence->routes->latest[0];
+    for (unsigned i = 0; route && i < route->hops && i + 1 < hop; i++)
+        if (route->relays[i] == relay)
+            hop = i + 1;
     return hop;
 }
 
@@ -173,18 +179,25 @@ bool blame_packet(const struct packet_evidence *evidence, const struct absence_e
     end = broken ? first_hop_of(&weighed, broken->relay, end) : end;
     const struct record *intact =
         has_forked(&weighed) ? NULL : last_that_held(&weighed, HELD_INTACT, end, NULL);
-    bool forged = broken_hop <= (intact && shows_step(evidence, intact) ? intact->hop : 0U) + 1;
 
     /* A relay that had a good version may have had this one too, in a record that is gone. */
     bool complete = !records->incomplete && !absence->too_soon && records->count <= MAX_RECORDS;
     /* A relay's ring reaches further back than the others' records, to a former generation's
      * packets. */
     complete &= !(absence->was_replaced && broken && broken->is_answer);
-    const struct record *last_good = complete ? intact : NULL;
+    bool forged =
+        broken_hop <= (intact && complete && shows_step(evidence, intact) ? intact->hop : 0U) + 1;
+    /* Once the reading is delivered, a relay that had it intact may have had only that copy. */
+    const struct record *last_good = complete && !superseded ? intact : NULL;
     if (!intact && last_that_held(&weighed, HELD_OTHER, end, NULL)) {
         last_good = complete ? last_that_held(&weighed, HELD_OTHER, end, absence) : NULL;
         forged |= last_good || superseded;
     }
+
+    /* A packet goes no further than a relay that asks, so other relays may lie beyond that one. */
+    if (last_good && holder != GATEWAY_ID && !evidence->routes->latest[0] &&
+        last_good->hop + 1U != broken_hop)
+        last_good = NULL;
 
     stretch->after = last_good ? last_good->relay : zc_mark_node(evidence->mark);
     /* If records are missing, any relay between theirs and here may have dropped them. */
@@ -297,16 +310,15 @@ struct stretch blame_loss(const struct loss_evidence *evidence)
     const struct route *route = evidence->routes->latest[0];
     const struct record *last = last_seen(evidence);
     struct stretch stretch = {last ? last->relay : evidence->origin, GATEWAY_ID};
-    /* The records may be those of an old packet, played so as to die in a later copy filter. */
-    if (evidence->repeat_refused_at > absence->from)
+    if (blame_suspects_repeat(evidence))
         return (struct stretch){evidence->origin, GATEWAY_ID};
     if (!kept_to_route(evidence, last))
         return stretch;
 
     /* No later relay can have had it before the last one did. */
     int64_t from = absence->from;
-    if (last && last->timing <= TIME_OR_LATER && time_of(evidence, last) > from)
-        from = time_of(evidence, last) < absence->to ? time_of(evidence, last) : absence->to;
+    if (last && (last->timing <= TIME_OR_LATER || time_of(evidence, last) < from))
+        from = time_of(evidence, last);
     if (absence->dropped_at >= from && absence->dropped_at != INT64_MIN)
         return stretch;
     for (unsigned i = last ? last->hop : 0; i < route->hops; i++) {
@@ -334,6 +346,10 @@ bool blame_recorded_loss(const struct loss_evidence *evidence, struct stretch *s
     if (!first)
         return false;
 
+    if (blame_suspects_repeat(evidence)) {
+        *stretch = (struct stretch){evidence->origin, GATEWAY_ID};
+        return true;
+    }
     /* A packet that comes to a relay with a hop count near the limit was made to die further on. */
     bool doomed = first->hop > FAR_HOP || records->hops >> ZIRCON_MAX_RELAYS;
     *stretch = doomed ? (struct stretch){evidence->origin, first->relay}

@@ -48,6 +48,7 @@ struct loss_evidence {
     const struct known_routes *routes;
     struct absence_evidence absence;
     int64_t repeat_refused_at; /* when a relay last dropped what may have been a repeat of it */
+    bool may_be_forged;        /* a forgery may have borne this number */
     int64_t not_before;        /* earlier records may be about another packet */
     int64_t now;
 };
@@ -60,6 +61,12 @@ enum relay_saw {
 
 /* What the records of the relay at one hop of the route say about the reading. */
 enum relay_saw blame_relay_saw(const struct loss_evidence *evidence, uint32_t relay, unsigned hop);
+
+/* Whether the records may be those of an old packet, played so as to die in a later copy filter. */
+static inline bool blame_suspects_repeat(const struct loss_evidence *evidence)
+{
+    return evidence->repeat_refused_at > evidence->absence.from;
+}
 
 /* For a reading that is known to have been sent. */
 struct stretch blame_loss(const struct loss_evidence *evidence);

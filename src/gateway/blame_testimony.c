@@ -5,7 +5,7 @@ static enum relay_saw what_it_saw(const struct loss_evidence *evidence,
 {
     enum relay_saw by_records = blame_relay_saw(evidence, word->relay, hop);
     /* A testimony is of a number. If a forgery has borne this one, "had" may mean that. */
-    bool had = word->had & bit && evidence->absence.dropped_at == INT64_MIN;
+    bool had = word->had & bit && !evidence->may_be_forged;
     if (had || by_records == SAW_IT)
         return SAW_IT;
     return word->had_not & bit ? SAW_NOTHING : by_records;
@@ -28,6 +28,8 @@ bool blame_by_testimony(const struct loss_evidence *evidence, const struct relay
         passed--;
     *stretch = (struct stretch){passed ? words[passed - 1].relay : evidence->origin, GATEWAY_ID};
 
+    if (blame_suspects_repeat(evidence))
+        stretch->after = evidence->origin;
     bool kept_to_route = true;
     for (unsigned i = passed; i < hops; i++) {
         kept_to_route &=

@@ -274,7 +274,7 @@ static void note_answer(const struct findings *findings, struct finding *finding
 
     /* After an enrolment with far lower numbers, the ring still holds those of the one before. */
     const struct member *origin = finding->origin;
-    int64_t replaced_at = origin->replaced_ms - findings->context->clock_offset;
+    int64_t replaced_at = origin->replaced_at;
     if (origin->replaced_ms && body[ZC_ANSWER_KNOWN_FROM_AT] > 0 &&
         reaches_back(findings, body[ZC_ANSWER_BOOT_AGE_AT], replaced_at))
         return;

@@ -13,7 +13,7 @@ static void date_enrolment(struct gateway_parts *parts, const struct entry *entr
         return;
     bool current = member->generation == entry->generation;
     members_date(&parts->members, member->id, current ? entry->received_ms : 0,
-                 current ? 0 : unix_now(&parts->context));
+                 current ? 0 : unix_now(&parts->context), parts->context.clock_offset);
     if (member->replaced_ms)
         members_changed(&parts->members, member);
 }

@@ -78,19 +78,20 @@ static struct loss_evidence evidence_of(const struct losses *losses, const struc
 {
     const struct sequence *sequence = sequence_of(losses->sequences, origin);
     int64_t dropped_at = sequence_dropped_at(sequence, first, last);
-    int64_t replaced_at =
-        origin->replaced_ms ? origin->replaced_ms - losses->context->clock_offset : AT_ANY_TIME;
+    int64_t replaced_at = origin->replaced_ms ? origin->replaced_at : AT_ANY_TIME;
     /* Another packet with this number may have gone by before, and relays may remember it. */
     bool used_before = origin->replaced_ms || dropped_at != INT64_MIN;
+    int64_t since = replaced_at > dropped_at ? replaced_at : dropped_at;
     const struct known_routes *routes = routes_of(losses->routes, origin);
     return (struct loss_evidence){
         .origin = origin->id,
         .records = trail_records(trail),
         .routes = routes,
-        .absence = {span.from, span.to, .dropped_at = dropped_at, coverage_of, losses->coverage},
+        .absence = {span.from, span.to, .dropped_at = since, coverage_of, losses->coverage},
         .repeat_refused_at =
             used_before ? coverage_replayed_at(losses->coverage, routes->latest[0]) : INT64_MIN,
-        .not_before = replaced_at > dropped_at ? replaced_at : dropped_at,
+        .may_be_forged = dropped_at != INT64_MIN,
+        .not_before = since,
         .now = losses->context->now,
     };
 }

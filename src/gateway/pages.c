@@ -236,7 +236,8 @@ static void restore(struct pages *pages, struct saved_member *saved)
 {
     const struct member *member = members_find(pages->members, saved->id);
     if (member && member->generation > saved->generation)
-        members_date(pages->members, member->id, 0, unix_now(pages->context));
+        members_date(pages->members, member->id, 0, unix_now(pages->context),
+                     pages->context->clock_offset);
     if (!member || member->generation != saved->generation ||
         sequence_of(pages->sequences, member)->window.highest)
         return;
@@ -246,7 +247,8 @@ static void restore(struct pages *pages, struct saved_member *saved)
     sequence->dropped_at = pages->context->now;
     saved->sequence = (struct sequence){0};
 
-    members_date(pages->members, member->id, saved->enrolled_ms, saved->replaced_ms);
+    members_date(pages->members, member->id, saved->enrolled_ms, saved->replaced_ms,
+                 pages->context->clock_offset);
     contacts_set_message(pages->contacts, member, saved->boot, saved->messages);
     contacts_restore(pages->contacts, member, saved->epoch, saved->seen_ms);
     ways_note_link(pages->ways, member, saved->link_flags);

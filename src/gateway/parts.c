@@ -147,7 +147,8 @@ void parts_enroll(struct gateway_parts *parts, const struct ledger_node *node)
         members_changed(&parts->members, earlier);
     }
     (void)members_enroll(&parts->members, node);
-    members_date(&parts->members, node->id, 0, earlier ? unix_now(&parts->context) : 0);
+    members_date(&parts->members, node->id, 0, earlier ? unix_now(&parts->context) : 0,
+                 parts->context.clock_offset);
 }
 
 int64_t parts_tick(struct gateway_parts *parts)

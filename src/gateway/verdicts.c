@@ -165,9 +165,8 @@ void verdicts_refuse(struct verdicts *verdicts, const struct packet *packet)
         .coverage = verdicts->coverage,
     };
     /* Around a replacement, packets of two generations bear one number. */
-    int64_t replaced_at = packet->origin->replaced_ms - verdicts->context->clock_offset;
-    if (absence.was_replaced && replaced_at > absence.dropped_at)
-        absence.dropped_at = replaced_at;
+    if (absence.was_replaced && packet->origin->replaced_at > absence.dropped_at)
+        absence.dropped_at = packet->origin->replaced_at;
     /* Had it been the reading that was delivered, it would have been dropped as a copy. */
     bool superseded = !sequence_is_new(sequence_of(verdicts->sequences, packet->origin),
                                        zc_mark_seq(&packet->mark));

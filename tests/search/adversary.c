@@ -112,6 +112,7 @@ bool adversary_leaves(struct adversary *adversary, struct model_parcel *parcel)
     } else if (treatment == TREAT_ALTER && captured) {
         parcel->bytes[parcel->traffic == TRAFFIC_PACKETS ? 0 : ZC_TYPE_AT] ^= 1;
         write_check(adversary, parcel, parcel->epoch == BASE_KEY);
+        parcel->original = (uint32_t)(parcel - adversary->network->parcels);
         return true;
     } else if (treatment == TREAT_ALTER || treatment == TREAT_DAMAGE) {
         flip(parcel, random_next(&adversary->random));

@@ -123,6 +123,10 @@ static bool explains(const struct truth *truth, const struct entry *alert,
          id++)
         if (number->entered & only(id) && !(truth->reaches[id] & only(alert->after.id)))
             return true;
+    /* "Floods": it was judged early, and its records came afterwards. */
+    if (alert->kind == ALERT_LOST && number->reached_gateway && truth->flood >= FLOOD &&
+        alert->before.id == GATEWAY && number->reading && number->reading->arrived)
+        return true;
     /* "A relay that asks" */
     for (uint32_t id = R1; alert->kind == ALERT_LOST && truth->withheld && id < NODES; id++)
         if (truth->network->nodes[id].kind == KIND_ASKING_RELAY && number->had & only(id) &&
@@ -152,6 +156,13 @@ static bool stretch_is_true(struct truth *truth, const struct entry *alert)
     if (alert->kind == ALERT_UNPROVEN && (whole_way || has_any(truth, alert, truth->forgetful)))
         return true;
 
+    /* "Invented records" */
+    if (whole_way && truth->replayed)
+        return true;
+    /* "Floods": one that comes through the stretch can crowd out the evidence there. */
+    if (alert->kind == ALERT_UNPROVEN && truth->flood >= FLOOD &&
+        has_any(truth, alert, truth->reaches[truth->faulty] & (node_set)~only(GATEWAY)))
+        return true;
     /* "A route that changes": it may now lead to the fault, from a node of the stretch. */
     for (uint32_t id = S1; alert->kind == ALERT_LOST && truth->faulty && id < NODES; id++)
         if (truth->rerouted & only(id) && truth->reaches[id] & only(truth->faulty) &&
@@ -235,6 +246,10 @@ static void check_alert(struct breach *breach, struct truth *truth, const struct
     case ALERT_OVERFLOW:
         /* "Floods": a relay's share also fills with what it carries for others. */
         if (alert->origin.id < NODES && truth->carried[alert->origin.id] >= FLOOD)
+            break;
+        /* And a source's with its own watermarks, if they wait for the disk while their readings
+         * expire. */
+        if (truth->disk_stalled && truth->replaced & only(alert->origin.id))
             break;
         /* fall through */
     case ALERT_CLONED:

@@ -99,7 +99,9 @@ void check_nodes(struct breach *breach, struct truth *truth)
             continue;
         if (health.epoch > epoch_of(node))
             broken(breach, "G6: a node is shown with a key that it lacks", "%s", node_name(id));
-        if (!truth->clock_stepped &&
+        /* The first message of a new generation waits for the disk, and counts from then. */
+        bool deferred = truth->disk_stalled && truth->replaced & only(id);
+        if (!truth->clock_stepped && !deferred &&
             health.last_seen_ms - network->clock_offset > truth->news_at[id] + longest_wait)
             broken(breach, "G6: an old message shows a node as seen", "%s", node_name(id));
     }

@@ -204,6 +204,7 @@ static void take_step(struct model_scenario *scenario, const struct step *step)
     } else if (step->verb == VERB_STOP || (step->verb == VERB_CRASH && argument == GATEWAY)) {
         restart_gateway(scenario, step->verb == VERB_STOP);
     } else if (step->verb == VERB_DISK) {
+        scenario->truth.disk_stalled = true;
         network_set_disk(network, (enum disk)argument);
     } else if (step->verb == VERB_ROTATE) {
         network_rotate(network);

@@ -133,6 +133,7 @@ static void note_packet(struct truth *truth, const struct model_parcel *packet, 
 {
     int64_t now = truth->network->now;
     struct true_reading *reading = packet->invalid ? NULL : reading_in(truth, packet);
+    truth->replayed |= status == ZIRCON_REPLAY;
     truth->carried[packet->to] += !refused;
     truth_number_of(truth, packet)->had |= refused ? 0 : only(packet->to);
     /* "Floods": the relay has no room to hold it. */
@@ -151,14 +152,11 @@ static void note_packet(struct truth *truth, const struct model_parcel *packet, 
         /* The gateway has the key of one generation only, and refuses the other's packets. */
         if (truth->replaced & only(zc_mark_node(&packet->mark)) && reading)
             truth_number_of(truth, packet)->died[GATEWAY] |= only(GATEWAY);
-        if (reading && !reading->delivered)
-            truth->news_at[reading->origin] = now;
-        for (unsigned i = 0; reading && !reading->delivered && i < reading->passage_count; i++)
-            truth->news_at[reading->passages[i].relay] = now;
-        /* A captured source's own readings need no record here, and show their relays alive too. */
-        for (unsigned id = R1; !truth_is_honest(truth, zc_mark_node(&packet->mark)) && id < NODES;
-             id++)
-            if (truth_number_of(truth, packet)->had & only(id))
+        bool is_news =
+            reading ? !reading->delivered : !truth_is_honest(truth, zc_mark_node(&packet->mark));
+        node_set shown = truth_number_of(truth, packet)->had | only(zc_mark_node(&packet->mark));
+        for (unsigned id = S1; is_news && id < NODES; id++)
+            if (shown & only(id))
                 truth->news_at[id] = now;
         if (reading)
             reading->arrived |= packet->untouched;
@@ -217,7 +215,8 @@ void truth_note_handled(struct truth *truth, const struct model_parcel *parcel,
         note_report(truth, parcel, refused);
     if (parcel->to != GATEWAY && is_relay(node)) {
         const struct zircon_relay *relay = node_core(node->node);
-        if (relay->newest - relay->oldest == relay->config.record_count)
+        if (relay->newest - relay->oldest == relay->config.record_count ||
+            (relay->mode && truth->carried[parcel->to] > relay->config.record_count))
             truth->forgetful |= only(parcel->to);
     }
 }

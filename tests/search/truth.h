@@ -77,7 +77,8 @@ struct truth {
     node_set rerouted;        /* nodes that changed their next hop */
     uint32_t carried[NODES];  /* packets */
     bool gateway_crashed;
-    bool clock_stepped;
+    bool replayed; /* a relay has dropped a replay */
+    bool clock_stepped, disk_stalled;
     uint32_t flood;             /* packets and records that the adversary has made up */
     uint32_t boots[NODES];      /* counted here, across enrolments */
     int64_t news_at[NODES];     /* when the gateway last got something of a node's that was new */
