@@ -282,7 +282,13 @@ zircon_status ZirconRelay::open(const zircon_port &port, const uint8_t *identity
     config.routes = routes;
     config.route_count = sizeof routes / sizeof *routes;
     config.retry_ms = FIRST_WAIT_MS;
-    zircon_status status = zircon_relay_open(&relay, &port, identity, &config, millis());
+    zircon_on_demand_config tables = {};
+    tables.sources = sources;
+    tables.source_count = sizeof sources / sizeof *sources;
+    tables.recent = recent;
+    tables.recent_count = sizeof recent / sizeof *recent;
+    zircon_status status =
+        zircon_relay_open_on_demand(&relay, &port, identity, &config, &onDemand, &tables, millis());
     return status == ZIRCON_OK ? openMesh(relay.source) : status;
 }
 

@@ -6,6 +6,7 @@
 
 #include <zircon/aes.h>
 #include <zircon/mesh.h>
+#include <zircon/on_demand.h>
 
 /* A node keeps its state in this many bytes of EEPROM. */
 const int ZIRCON_EEPROM_SIZE = 2 * ZIRCON_STATE_SIZE + 4;
@@ -147,6 +148,9 @@ class ZirconRelay final : public ZirconMeshNode
     zircon_record records[32] = {};
     zircon_seen seen[32] = {};
     zircon_route routes[32] = {};
+    zircon_on_demand onDemand = {};
+    zircon_carried sources[32] = {};
+    zircon_recent recent[32] = {};
 };
 
 #endif

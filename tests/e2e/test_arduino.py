@@ -175,7 +175,7 @@ def test_a_damaged_state_of_the_nodes_own_is_reported_and_kept(net, upload, cabl
 
 def test_three_boards_form_a_network(net, upload, cable, power, cleanup):
     net.enroll("s1", "--header")
-    net.enroll("r1", "--header", role="relay")
+    net.enroll("r1", "--header", "--records", "on-demand", role="relay")
     images = upload("MeshSensor", "s1"), upload("Relay", "r1"), upload("SerialBridge")
     (usb, device), (console, _) = cable(), cable()
     (sensor, sensors), (relay, relays), (bridge, bridges) = cable(), cable(), cable()

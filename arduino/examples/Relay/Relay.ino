@@ -2,7 +2,7 @@
  * A relay that finds its own way to the gateway. It needs a Mega's memory, and has a serial radio
  * module on Serial1. On the computer:
  *
- *     zircon enroll net r1 --role relay --header
+ *     zircon enroll net r1 --role relay --records on-demand --header
  *
  * Then copy net/nodes/r1.h beside this sketch, and upload.
  */
