@@ -16,18 +16,25 @@ import postgres
 
 @contextlib.contextmanager
 def running(net, capture):
-    """A gateway behind r1 and r2. What reaches it is written to `capture`."""
+    """A gateway behind r1, r2 and r3. What reaches it is written to `capture`."""
     gateway = net.gateway("--loss-timeout", "1")
     with links.Link(gateway) as tap:
-        relays = net.relays(["r1", "r2"], tap)
+        relays = net.relays(["r1", "r2", "r3"], tap)
         yield gateway, relays[0]
         for process in *relays, gateway:
             process.stop()
         capture.write_text("".join(f"{datagram.hex()}\n" for datagram in tap.seen_up))
 
 
+def enroll(net):
+    net.enroll("s1", "spooler", "--encrypt")
+    net.enroll("s2", "gone")
+    net.enroll("r1", "r3", "--records", "on-demand", role="relay")
+    net.enroll("r2", role="relay")
+    net.enroll("s2", "--every", "never", "--values", "columns:count")
+
+
 def make_history(net, out):
-    net.enroll("s1", "s2", "gone")
     with running(net, out / "delivered.hex") as (gateway, relay):
         net.send("gone", relay, ["before its revocation"], "--confirm")
         net.run("revoke", "gone")
@@ -39,12 +46,11 @@ def make_history(net, out):
             net.send("s1", bad, ["changed", "after"])
             gateway.wait_alert("rejected")
             gateway.wait_readings(data="after")
-        if "paper" not in out.name:
-            gateway.wait_alert("lost")
+        gateway.wait_alert("lost")
     lines = (out / "delivered.hex").read_text().splitlines(keepends=True)
     (out / "delivered.hex").write_text("".join(lines[-40:]))
     for name, *command in ("events.jsonl", "log"), ("checkpoint", "checkpoint"), \
-            ("receipt", "prove", "s1", 2):
+            ("receipt", "prove", "s1", 2), ("statement", "prove", "s1", "--since", "2000-01-01"):
         (out / name).write_text(net.run(*command).stdout)
     events = (out / "events.jsonl").read_text().splitlines(keepends=True)
     (out / "events.jsonl").write_text("".join(events[:15] + events[-15:]))
@@ -59,21 +65,31 @@ def dump_to_postgres(net, out):
     (out / "postgres.sql").write_text(re.sub(r"^(--|\\(un)?restrict).*\n", "", dump, flags=re.M))
 
 
-def make(out, profile, scratch, spawn):
+def leave_in_spool(net):
+    """The readings get their numbers, and go to a port where nothing answers."""
+    with links.Link() as nowhere:
+        sender = net.sender("spooler", nowhere, "--spool", "--json")
+        sender.write(["spooled 1", "spooled 2"])
+        sender.wait_events(2, outcome="spooled")
+        harness.wait_for(lambda: sum(map(links.is_data, nowhere.seen_up)) >= 2)
+        sender.stop(status=None)
+
+
+def make(out, scratch, spawn):
     out.mkdir(parents=True)
-    net = harness.Network(scratch / profile, spawn, "--profile", profile)
+    net = harness.Network(scratch / "net", spawn)
+    enroll(net)
     make_history(net, out)
-    if profile == "chained":
-        dump_to_postgres(net, out)
+    dump_to_postgres(net, out)
     assert (net.dir / "ledger.db-wal").stat().st_size == 0
     shutil.copytree(net.dir, out / "net", ignore=shutil.ignore_patterns("ledger.db-*"))
     with running(net, out / "pending.hex") as (_, relay):
         net.send("s1", relay, ["pending 1", "pending 2"], "--confirm")
+    leave_in_spool(net)
     shutil.copytree(net.dir / "nodes", out / "net" / "nodes", dirs_exist_ok=True)
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as temporary, contextlib.ExitStack() as stack:
-        for name in "chained", "paper":
-            make(Path(sys.argv[1], name), name, Path(temporary),
-                 lambda *argv, **options: stack.enter_context(harness.Process(argv, **options)))
+        make(Path(sys.argv[1], "chained"), Path(temporary),
+             lambda *argv, **options: stack.enter_context(harness.Process(argv, **options)))
