@@ -48,6 +48,7 @@ struct loss_evidence {
     const struct known_routes *routes;
     struct absence_evidence absence;
     int64_t repeat_refused_at; /* when a relay last dropped what may have been a repeat of it */
+    int64_t record_delay_ms;   /* by which that report may have come before the records */
     bool may_be_forged;        /* a forgery may have borne this number */
     int64_t not_before;        /* earlier records may be about another packet */
     int64_t now;
@@ -65,7 +66,8 @@ enum relay_saw blame_relay_saw(const struct loss_evidence *evidence, uint32_t re
 /* Whether the records may be those of an old packet, played so as to die in a later copy filter. */
 static inline bool blame_suspects_repeat(const struct loss_evidence *evidence)
 {
-    return evidence->repeat_refused_at > evidence->absence.from;
+    return evidence->repeat_refused_at != INT64_MIN &&
+           evidence->repeat_refused_at + evidence->record_delay_ms > evidence->absence.from;
 }
 
 /* For a reading that is known to have been sent. */

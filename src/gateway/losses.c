@@ -90,6 +90,7 @@ static struct loss_evidence evidence_of(const struct losses *losses, const struc
         .absence = {span.from, span.to, .dropped_at = since, coverage_of, losses->coverage},
         .repeat_refused_at =
             used_before ? coverage_replayed_at(losses->coverage, routes->latest[0]) : INT64_MIN,
+        .record_delay_ms = losses->context->options.loss_timeout_ms,
         .may_be_forged = dropped_at != INT64_MIN,
         .not_before = since,
         .now = losses->context->now,

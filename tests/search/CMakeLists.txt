@@ -12,3 +12,7 @@ endforeach()
 file(GLOB search_sources CONFIGURE_DEPENDS *.c)
 add_executable(search ${search_sources})
 target_link_libraries(search PRIVATE small_gateway zircon_host)
+
+file(GLOB scripts CONFIGURE_DEPENDS scripts/*.txt)
+add_test(NAME search_scripts COMMAND search ${scripts})
+add_test(NAME search COMMAND search --count 2000)

@@ -26,7 +26,7 @@ static bool is_faulty(const struct truth *truth, const struct entry_node *node)
 
 /* ---- Readings: G1, G2 and G4 ---- */
 
-static void check_hop(struct breach *breach, const struct truth *truth, const struct entry *entry,
+static void check_hop(struct breach *breach, struct truth *truth, const struct entry *entry,
                       const struct true_reading *reading, unsigned i)
 {
     const struct entry_hop *hop = &entry->path[i];
@@ -40,6 +40,10 @@ static void check_hop(struct breach *breach, const struct truth *truth, const st
             timely |= llabs(passage->at - claimed) <= HOP_TIME_ERROR_MS;
         }
     }
+    /* "Relays of release 1": their step is held against their record, if that comes. */
+    const struct true_number *number = truth_number(truth, entry->origin.id, entry->seq);
+    if (number->had_old_step & only(hop->relay.id) && hop->age_ms == HOP_TIME_UNKNOWN)
+        return;
     if (!stamped)
         broken(breach, "G2: a path names a relay that never had the reading",
                "%s, in number %u of %s", name_of(&hop->relay), entry->seq, name_of(&entry->origin));

@@ -12,6 +12,7 @@ struct drawing {
     struct script *script;
     int32_t next[NODES]; /* -1 for a node that is left out */
     int32_t faulty, victim;
+    bool has_bystanders;
     unsigned weights[VERBS];
 };
 
@@ -104,7 +105,8 @@ static void draw_network(struct drawing *drawing)
         if (drawing->next[id] >= 0)
             add(drawing, (struct step){VERB_NODE, {id, kind, drawing->next[id]}});
     }
-    if (one_in(drawing, 8))
+    drawing->has_bystanders = one_in(drawing, 8);
+    if (drawing->has_bystanders)
         add(drawing, (struct step){VERB_BYSTANDERS, {80}});
     if (one_in(drawing, 4))
         add(drawing, (struct step){VERB_DELAY, {PICK(drawing, 2, 5, 20)}});
@@ -212,9 +214,11 @@ static void draw_hostile(struct drawing *drawing, enum verb verb, int32_t *argum
         arguments[3] = PICK(drawing, 1, 1, 2, 2, 3, 4, 5, 0, 63);
         arguments[4] = some_count(drawing);
         arguments[5] = below(drawing, SPREADS);
+        if (drawing->has_bystanders && arguments[5] == SPREAD_NODES)
+            arguments[4] = 90;
         break;
     case VERB_MARKS:
-        arguments[0] = PICK(drawing, 1, 3, 80);
+        arguments[0] = PICK(drawing, 1, 3, 160);
         arguments[1] = one_in(drawing, 2);
         break;
     case VERB_BABBLE:
@@ -224,6 +228,26 @@ static void draw_hostile(struct drawing *drawing, enum verb verb, int32_t *argum
         break;
     default:
         break;
+    }
+}
+
+/* Some steps matter only with a certain other one behind them, which chance would seldom put there.
+ */
+static void add_sequel(struct drawing *drawing, const struct step *step)
+{
+    int32_t receiver = step->arguments[6];
+    if (step->verb == VERB_FORGE && receiver >= R1 && one_in(drawing, 6)) {
+        /* It takes up what the receiver has made of the forgery, and changes that again. */
+        int32_t field = one_in(drawing, 2) ? FIELD_GENUINE : below(drawing, FIELDS);
+        add(drawing, (struct step){VERB_WAIT, {PICK(drawing, 3, 50)}});
+        add(drawing, (struct step){VERB_FORGE,
+                                   {receiver, 0, field, 1, KEEP_HOPS, 1, drawing->next[receiver]}});
+    }
+    for (int32_t id = S1; step->verb == VERB_MARKS && id <= S3; id++) {
+        if (drawing->next[id] == GATEWAY) {
+            add(drawing, (struct step){VERB_WAIT, {30}});
+            add(drawing, (struct step){VERB_SEND, {id, 1, MANNER_DETACHED}});
+        }
     }
 }
 
@@ -256,6 +280,7 @@ void script_draw(struct script *script, uint64_t seed)
         (step.verb < VERB_TREAT ? draw_ordinary : draw_hostile)(&drawing, step.verb,
                                                                 step.arguments);
         add(&drawing, step);
+        add_sequel(&drawing, &step);
         if (!one_in(&drawing, 3))
             add(&drawing, (struct step){VERB_WAIT,
                                         {PICK(&drawing, 1, 2, 3, 5, 10, 10, 30, 100, 300, 600, 1000,

@@ -133,6 +133,9 @@ static void note_packet(struct truth *truth, const struct model_parcel *packet, 
 {
     int64_t now = truth->network->now;
     struct true_reading *reading = packet->invalid ? NULL : reading_in(truth, packet);
+    if (packet->to != GATEWAY &&
+        !node_core(truth->network->nodes[packet->to].node)->source.revision_2)
+        truth_number_of(truth, packet)->had_old_step |= only(packet->to);
     truth->replayed |= status == ZIRCON_REPLAY;
     truth->carried[packet->to] += !refused;
     truth_number_of(truth, packet)->had |= refused ? 0 : only(packet->to);

@@ -53,6 +53,7 @@ struct true_number {
     struct true_reading *reading; /* of the latest generation that used it, if any did */
     node_set died[NODES];         /* died[a] has b: on the link from a to b, or at a if b is a */
     node_set entered;             /* where the adversary put one in, other than on its own route */
+    node_set had_old_step;        /* those of `had` that made the step of release 1 */
     node_set had;                 /* the relays that took one */
     node_set handed;              /* where it put one in at all */
     uint32_t forgeries;
