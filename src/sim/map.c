@@ -155,9 +155,14 @@ static void draw_blame(const struct map *map)
         if (alert->after >= map->results->plan->size || alert->before >= map->results->plan->size)
             continue;
         double weight = sqrt((double)alert->count / alerts[0].count);
-        start_line(map, alert->after, alert->before, 1 + 5 * weight);
-        buffer_printf(map->out, " class=blamed opacity=%.2f><title>%u %s after ",
-                      0.3 + 0.7 * weight, alert->count, alert_kind_name(alert->kind));
+        /* A stretch of several links says less, and would hide the rest under long lines. */
+        const struct topology *topology = &map->results->plan->scenario.topology;
+        bool wide = topology_quality(topology, alert->after, alert->before) == 0;
+        start_line(map, alert->after, alert->before, wide ? 1 + weight : 1 + 5 * weight);
+        buffer_printf(map->out, " class=blamed opacity=%.2f%s><title>%u %s after ",
+                      wide ? 0.8 * weight : 0.3 + 0.7 * weight,
+                      wide ? " stroke-dasharray='1 4'" : "", alert->count,
+                      alert_kind_name(alert->kind));
         add_name(map, alert->after);
         buffer_add_text(map->out, ", before ");
         add_name(map, alert->before);

@@ -81,10 +81,10 @@ void report_write(const struct results *results, struct buffer *out)
 
     add_section(out, "Network map",
                 "Lines are routes, wider with more traffic, and dashed if they were given up. Red "
-                "lines are stretches that the gateway blamed; red names are their ends; red rings "
-                "are where faults were "
-                "put. A darker node used more energy, and a dotted one died or has no route. The "
-                "square is the gateway. Point at a node for its figures.");
+                "lines are stretches that the gateway blamed, dotted if longer than a link; red "
+                "names are their ends; red rings are where faults were put. A darker node used "
+                "more energy, and a dotted one died or has no route. The square is the gateway. "
+                "Point at a node for its figures.");
     draw_map(results, out);
 
     add_section(out, "Faults",
