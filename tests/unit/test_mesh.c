@@ -12,7 +12,7 @@
 #include "base/random.h"
 #include "core/beacon.h"
 #include "core/bytes.h"
-#include "core/source.h"
+#include "core/probe.h"
 
 enum {
     OUTSIDER = STATIONS,
@@ -540,6 +540,25 @@ static void a_parent_cannot_answer_a_probe_itself(void **state)
     assert_int_equal(parent_of(rig, S2), SPARE);
 }
 
+static bool keep_a_probe(struct rig *rig, struct parcel *parcel)
+{
+    if (parcel->to == GATEWAY && parcel->size == ZC_MESSAGE_OVERHEAD + ZC_MAX_PROBE_SIZE)
+        rig->kept = *parcel;
+    return carry(rig, parcel);
+}
+
+/* It would otherwise count as a move, and so widen the stretches that begin at its sender. */
+static void a_replayed_probe_is_not_taken(void **state)
+{
+    struct rig *rig = *state;
+    rig->tap = keep_a_probe;
+    assert_int_equal(send_readings(rig, S2, 40), 0);
+    assert_int_not_equal(rig->kept.size, 0);
+    size_t under_way = rig->parcels.size;
+    (void)rig_hand(rig, rig->kept);
+    assert_int_equal(rig->parcels.size, under_way);
+}
+
 static void a_childs_forgeries_do_not_turn_a_relay_against_its_parent(void **state)
 {
     struct rig *rig = *state;
@@ -627,6 +646,7 @@ int main(void)
         MESH_TEST(a_source_that_restarts_before_its_first_reading_has_a_new_challenge),
         MESH_TEST(a_changed_offer_is_not_taken),
         MESH_TEST(a_parent_cannot_answer_a_probe_itself),
+        MESH_TEST(a_replayed_probe_is_not_taken),
         MESH_TEST(a_childs_forgeries_do_not_turn_a_relay_against_its_parent),
         MESH_TEST(a_source_that_listens_only_for_answers_finds_and_changes_its_parent),
         MESH_TEST(lossy_links_alone_seldom_move_a_node),
