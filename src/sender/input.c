@@ -81,6 +81,7 @@ static void offer(struct sender_input *input, const void *bytes, size_t size, ui
 {
     input->reading = (struct input_reading){.bytes = bytes, .size = size, .line = line};
     input->ready = true;
+    input->status.any = input->status.any || size > 0;
 }
 
 static void refuse(struct sender_input *input, uint64_t line, const struct error *error)

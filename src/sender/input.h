@@ -33,6 +33,7 @@ enum {
 struct input_status {
     bool ended;       /* every reading was taken, or no more can be read */
     bool failed;      /* it could not be read to its end */
+    bool any;         /* it has had a reading, if only one that an earlier run took */
     bool endless;     /* a port or a topic */
     const char *path; /* the real one of a regular file; otherwise NULL */
     double share;     /* of a regular file that was read; negative for anything else */

@@ -425,7 +425,7 @@ enum sender_result sender_finish(struct sender *sender)
         failed = true;
     silence_conclude(&sender->silence);
     uint64_t invalid = outcomes_count(sender->outcomes, OUTCOME_INVALID);
-    if (input.ended && !sender->sent && !invalid && !input.failed && !sender->settings.spool)
+    if (input.ended && !sender->sent && !invalid && !input.failed && !input.any)
         say("the input holds no readings");
     if (invalid)
         say("%" PRIu64 " refused, as said above; %" PRIu64 " sent", invalid, sender->sent);

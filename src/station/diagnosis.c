@@ -5,20 +5,22 @@
 void diagnosis_note_sent(struct diagnosis *diagnosis, const uint8_t *datagram, size_t size)
 {
     if (!zc_message_version(datagram, size) || datagram[size - 1] != zc_label_of_base())
-        diagnosis->used_network_key = true;
+        diagnosis->under_network_key++;
 }
 
-/* The base key never changes, so only another network rejects it. */
+/*
+ * A datagram earns one nudge at most, so any more were for hellos under the base key. That key
+ * never changes, and only another network rejects it.
+ */
 void diagnosis_note_nudge(struct diagnosis *diagnosis)
 {
-    diagnosis->nudged = true;
-    if (!diagnosis->used_network_key)
+    if (++diagnosis->nudges > diagnosis->under_network_key && !diagnosis->answered)
         diagnosis->base_key_rejected = true;
 }
 
 void diagnosis_note_answer(struct diagnosis *diagnosis)
 {
-    *diagnosis = (struct diagnosis){.used_network_key = true};
+    *diagnosis = (struct diagnosis){.answered = true};
 }
 
 void diagnosis_note_move(struct diagnosis *diagnosis)
@@ -36,7 +38,7 @@ enum silence_cause diagnosis_cause(const struct diagnosis *diagnosis, enum link_
         return CAUSE_PORT_CLOSED;
     if (diagnosis->base_key_rejected)
         return CAUSE_OTHER_NETWORK;
-    return diagnosis->nudged ? CAUSE_KEY_REJECTED : CAUSE_NO_GATEWAY;
+    return diagnosis->nudges ? CAUSE_KEY_REJECTED : CAUSE_NO_GATEWAY;
 }
 
 struct error diagnosis_words(enum silence_cause cause, const char *next)

@@ -18,8 +18,8 @@ enum silence_cause {
 
 /* All zeros is a node that has just started. */
 struct diagnosis {
-    bool used_network_key; /* in anything that it has sent */
-    bool nudged, base_key_rejected;
+    uint64_t under_network_key, nudges; /* datagrams that it has sent, and received */
+    bool answered, base_key_rejected;
 };
 
 void diagnosis_note_sent(struct diagnosis *diagnosis, const uint8_t *datagram, size_t size);

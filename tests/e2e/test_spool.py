@@ -174,10 +174,11 @@ def test_a_file_is_known_by_its_path_and_its_beginning(net, tmp_path):
         said = net.send("s1", gateway, b"", "--spool", where).stderr
         return data_of(in_order(net.log())[before:]), said
 
+    assert "holds no readings" in send(b"")[1]
     assert send(b"a\n\nb\n") == (["a", "b"], "")
     assert send(b"a\n\nb\n", other) == (["a", "b"], "")
     readings, said = send(b"a\n\nb\n")
-    assert readings == [] and "up to line 3" in said
+    assert readings == [] and "up to line 3" in said and "no readings" not in said
     assert send(b"a\r\n\r\nb\r\nc\r\nhal")[0] == ["c", "hal"]
     assert send(b"a\n\nb\nc\nhalf\nd\n")[0] == ["half", "d"]
     readings, said = send(b"a\nx\n")
