@@ -3,6 +3,10 @@
 #include "base/random.h"
 #include "core/bytes.h"
 
+enum {
+    SLOW_WAIT_MS = 5000
+};
+
 void truth_start(struct truth *truth, struct model_network *network)
 {
     memset(truth, 0, offsetof(struct truth, readings));
@@ -218,7 +222,12 @@ void truth_note_handled(struct truth *truth, const struct model_parcel *parcel,
         note_report(truth, parcel, refused);
     if (parcel->to != GATEWAY && is_relay(node)) {
         const struct zircon_relay *relay = node_core(node->node);
-        if (relay->newest - relay->oldest == relay->config.record_count ||
+        /* "Records missing": until its way has shown itself fast, it waits for each
+         * acknowledgement. */
+        bool takes_turns =
+            relay->oldest != relay->unsent && relay->unsent != relay->newest &&
+            (relay->timer.measured ? relay->timer.wait_ms > SLOW_WAIT_MS : relay->timer.repeated);
+        if (takes_turns || relay->newest - relay->oldest == relay->config.record_count ||
             (relay->mode && truth->carried[parcel->to] > relay->config.record_count))
             truth->forgetful |= only(parcel->to);
     }
