@@ -205,10 +205,24 @@ static void note_report(struct truth *truth, const struct model_parcel *report, 
     }
 }
 
+/* Notes a relay whose records may not come in time, or at all. */
+static void note_queue(struct truth *truth, unsigned id)
+{
+    const struct model_node *node = &truth->network->nodes[id % NODES];
+    if (!node->node || !is_relay(node))
+        return;
+    const struct zircon_relay *relay = node_core(node->node);
+    bool full = relay->newest - relay->oldest == relay->config.record_count ||
+                (relay->mode && truth->carried[id] > relay->config.record_count);
+    /* "Records missing": until its way has shown itself fast, it waits for each acknowledgement. */
+    bool slow = relay->timer.measured ? relay->timer.wait_ms > SLOW_WAIT_MS : relay->timer.repeated;
+    if (full || (slow && relay->oldest != relay->unsent && relay->unsent != relay->newest))
+        truth->forgetful |= only(id);
+}
+
 void truth_note_handled(struct truth *truth, const struct model_parcel *parcel,
                         enum zircon_status status)
 {
-    const struct model_node *node = &truth->network->nodes[parcel->to];
     bool refused = parcel->to == GATEWAY ? parcel->invalid || !gateway_has_key(truth, parcel)
                                          : status == ZIRCON_REJECTED || status == ZIRCON_TOO_FAR;
     /* Only the gateway knows whether a seal holds, or a bare reading finds its watermark. */
@@ -220,17 +234,8 @@ void truth_note_handled(struct truth *truth, const struct model_parcel *parcel,
         note_packet(truth, parcel, refused, status);
     if (parcel->traffic == TRAFFIC_REPORTS)
         note_report(truth, parcel, refused);
-    if (parcel->to != GATEWAY && is_relay(node)) {
-        const struct zircon_relay *relay = node_core(node->node);
-        /* "Records missing": until its way has shown itself fast, it waits for each
-         * acknowledgement. */
-        bool takes_turns =
-            relay->oldest != relay->unsent && relay->unsent != relay->newest &&
-            (relay->timer.measured ? relay->timer.wait_ms > SLOW_WAIT_MS : relay->timer.repeated);
-        if (takes_turns || relay->newest - relay->oldest == relay->config.record_count ||
-            (relay->mode && truth->carried[parcel->to] > relay->config.record_count))
-            truth->forgetful |= only(parcel->to);
-    }
+    note_queue(truth, parcel->to);
+    note_queue(truth, parcel->from);
 }
 
 /* ---- Mishaps ---- */
