@@ -2,6 +2,18 @@
 
 #include "event/event.h"
 #include "text/moment.h"
+#include "text/nearest.h"
+
+/* Whether it is, or is a slip for, a filter of some route or of `zircon log`. */
+static bool looks_like_a_filter(const char *name)
+{
+    static const char *const filters[] = {"origin", "since", "until", "limit", "before",
+                                          "window", "via",   "kind",  "from",  "tail"};
+    struct nearest nearest = {.typed = name};
+    for (size_t i = 0; i < COUNT_OF(filters); i++)
+        nearest_offer(&nearest, filters[i]);
+    return strlen(name) >= 3 && nearest_is_close(&nearest);
+}
 
 bool exchange_allow(struct exchange *exchange, const char *names)
 {
@@ -14,10 +26,11 @@ bool exchange_allow(struct exchange *exchange, const char *names)
          given < request->parameters + request->parameter_count; given++) {
         struct buffer word = {0};
         buffer_printf(&word, " %s ", given->name);
-        /* Libraries add `_` to get past caches. */
-        bool known = (strstr(names, (char *)word.bytes) && !strchr(given->name, ' ')) ||
-                     strcmp(given->name, "_") == 0;
+        bool known = strstr(names, (char *)word.bytes) && !strchr(given->name, ' ');
         buffer_free(&word);
+        /* Release 1 ignored the rest, and programs add such as `t` to get past caches. */
+        if (!known && !looks_like_a_filter(given->name))
+            continue;
         if (!known)
             return refuse(exchange, 400, "this route takes no other parameters than:%.*s",
                           (int)strlen(names) - 1, names);

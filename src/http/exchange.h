@@ -23,7 +23,7 @@ struct exchange {
 #define refuse(exchange, code, ...)                                                                \
     ((exchange)->status = (code), fail(&(exchange)->error, __VA_ARGS__))
 
-/* Refuses a parameter that is not among `names`, which have a space before and after each. */
+/* Refuses a filter that is not among `names`, which have a space before and after each. */
 bool exchange_allow(struct exchange *exchange, const char *names);
 
 /* NULL if it is absent. */

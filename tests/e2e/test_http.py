@@ -108,6 +108,14 @@ def test_the_api_tells_what_the_log_holds(any_net, tmp_path):
     assert Site(net.gateway(*HTTP)).api("network")["readings"] == 3
 
 
+def test_a_parameter_that_is_no_filter_is_ignored_as_in_release_1(net):
+    site = Site(net.gateway(*HTTP))
+    for name in "_", "t", "v", "ts", "nocache", "cachebust", "timestamp":
+        assert site.api(f"network?window=5m&{name}=1")["readings"] == 0
+    for name in "via", "kind", "Origin", "snice":
+        assert site.request(f"/api/v1/events?{name}=1").status == 400
+
+
 def test_bad_requests_are_refused(net):
     site = Site(net.gateway(*HTTP))
     for path, status in (("network?window=1y", 400), ("nodes/%3Cb%3E", 404), ("nodes/", 404),
