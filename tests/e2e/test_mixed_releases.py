@@ -3,8 +3,10 @@
 Release 1 is built from the repository's history, once. $ZIRCON_RELEASE_1 names a built one instead.
 """
 
+import contextlib
 import itertools
 import os
+import sqlite3
 import subprocess
 
 import pytest
@@ -155,3 +157,31 @@ def test_on_demand_relays_and_one_of_release_1_share_a_path(net, released, spawn
                     wire.address)
     refused.wait(2)
     assert "newer version" in refused.stderr
+
+
+def test_a_gateway_is_upgraded_goes_back_and_is_upgraded_again(mixed, released, spawn):
+    """The steps of docs/install.md."""
+    net = mixed(*ROLES)
+
+    def deliver(program, reading):
+        net.programs["gateway"] = program
+        gateway = net.gateway()
+        net.send(gateway, reading, "--confirm")
+        gateway.stop()
+        assert "sealed" not in gateway.stderr
+        net.command("audit")
+
+    deliver(released, "before")
+    deliver(ZIRCON, "upgraded")
+    refused = spawn(released, "gateway", net.dir, "--listen", "127.0.0.1:0")
+    refused.wait(2)
+    assert "saved by a newer Zircon" in refused.stderr
+
+    with contextlib.closing(sqlite3.connect(net.dir / "ledger.db")) as ledger, ledger:
+        ledger.execute("DELETE FROM pages")
+    (net.dir / "sealed").unlink()
+    deliver(released, "back")
+    deliver(ZIRCON, "again")
+    assert [event["data"] for event in matching(net.log(), event="reading")] == \
+        ["before", "upgraded", "back", "again"]
+    assert not matching(net.log(), event="alert")
