@@ -20,6 +20,13 @@ static const char *const samples[FILES] = {
     "A title\n\"time\"\tnode\tvalue\n10:00\t1\t21.5\n10:01\t2\t22\n",
 };
 
+static const char *const other_samples[FILES] = {
+    "{\"site\": 1}\n# by hand\ntime,src,dst,loss (%)\n1,1,0,10\n2,2,1,50\n",
+    "name\tlat\tlon\n0\t50\t8\n1\t50.0001\t8\n2\t50\t8.0002\n",
+    "seq,source,path,sink\n1,2,\"[2, 1]\",0\n2,1,1->0,0\n",
+    "{\"node\": 1, \"at\": {\"t\": 21.5}}\n{\"node\": 2, \"all\": [1, 2]}\n",
+};
+
 static struct bytes bytes_of_text(const char *text)
 {
     return (struct bytes){(const uint8_t *)text, strlen(text)};
@@ -48,7 +55,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     struct buffer text = {0};
     for (enum file file = LINKS; file < FILES; file++) {
         if (given >> file & 1) {
-            take_edited(&input, bytes_of_text(samples[file]), &text);
+            const char *sample = (take_choice(&input, 2) ? other_samples : samples)[file];
+            take_edited(&input, bytes_of_text(sample), &text);
             paths[file] = duplicate(scratch_file(names[file], bytes_of(&text)));
         }
     }
