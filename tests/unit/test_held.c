@@ -56,7 +56,9 @@ static void play_relabelled(struct rig *rig, const struct zircon_keys *first_key
         parcel.to = GATEWAY;
         rig_inject(rig, &parcel);
     }
-    rig_run(rig, SETTLE_MS);
+    /* A batch that comes late makes its way seem slow, and so puts off the verdicts. */
+    rig_run(rig, 1);
+    rig_run(rig, SETTLE_MS + 2 * (int64_t)gateway_counters(rig->gateway).loss_timeout_ms);
 }
 
 /* S2 never hears of a later key, if it is not heard itself. */
