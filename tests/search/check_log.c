@@ -160,6 +160,10 @@ static bool stretch_is_true(struct truth *truth, const struct entry *alert)
     if (alert->kind == ALERT_UNPROVEN && (whole_way || has_any(truth, alert, truth->forgetful)))
         return true;
 
+    /* "Floods": a crash can lose the note that records were dropped. */
+    if (alert->kind == ALERT_LOST && truth->gateway_crashed && alert->before.id < NODES &&
+        alert->before.id != GATEWAY && truth->carried[alert->before.id] >= FLOOD)
+        return true;
     /* "Invented records" */
     if (whole_way && truth->replayed)
         return true;
