@@ -189,7 +189,7 @@ bool blame_packet(const struct packet_evidence *evidence, const struct absence_e
         broken_hop <= (intact && complete && shows_step(evidence, intact) ? intact->hop : 0U) + 1;
     /* Once the reading is delivered, a relay that had it intact may have had only that copy. */
     const struct record *last_good = complete && !superseded ? intact : NULL;
-    if (!intact && last_that_held(&weighed, HELD_OTHER, end, NULL)) {
+    if (!intact && !has_forked(&weighed) && last_that_held(&weighed, HELD_OTHER, end, NULL)) {
         last_good = complete ? last_that_held(&weighed, HELD_OTHER, end, absence) : NULL;
         forged |= last_good || superseded;
     }

@@ -301,6 +301,7 @@ static void invent(struct adversary *adversary, const int32_t *arguments)
         return;
     }
 
+    adversary->truth->replayed |= arguments[0] == INVENT_REPLAYED;
     enum spread spread = (enum spread)arguments[5];
     uint32_t latest = node_core(origin->node)->source.seq - 1;
     uint32_t now = (uint32_t)adversary->network->now;

@@ -145,16 +145,8 @@ static bool explains(const struct truth *truth, const struct entry *alert,
     return false;
 }
 
-static bool stretch_is_true(struct truth *truth, const struct entry *alert)
+static bool is_within_a_limit(const struct truth *truth, const struct entry *alert)
 {
-    if (has_the_fault(truth, alert) || is_faulty(truth, &alert->origin))
-        return true;
-    /* "Completeness of a path": the gateway takes a way that the adversary made for the route. */
-    if (alert->origin.id < NODES && has_any(truth, alert, truth->diverted[alert->origin.id]))
-        return true;
-    /* What a node made under its former key is not its own any more. */
-    if (has_any(truth, alert, truth->replaced))
-        return true;
     /* "Records missing": the whole way is no guess. */
     bool whole_way = alert->after.id == alert->origin.id && alert->before.id == GATEWAY;
     if (alert->kind == ALERT_UNPROVEN && (whole_way || has_any(truth, alert, truth->forgetful)))
@@ -176,6 +168,21 @@ static bool stretch_is_true(struct truth *truth, const struct entry *alert)
         if (truth->rerouted & only(id) && truth->reaches[id] & only(truth->faulty) &&
             has_link(truth, alert, id, id))
             return true;
+    return false;
+}
+
+static bool stretch_is_true(struct truth *truth, const struct entry *alert)
+{
+    if (has_the_fault(truth, alert) || is_faulty(truth, &alert->origin))
+        return true;
+    /* "Completeness of a path": the gateway takes a way that the adversary made for the route. */
+    if (alert->origin.id < NODES && has_any(truth, alert, truth->diverted[alert->origin.id]))
+        return true;
+    /* What a node made under its former key is not its own any more. */
+    if (has_any(truth, alert, truth->replaced))
+        return true;
+    if (is_within_a_limit(truth, alert))
+        return true;
 
     if (!(alert->flags & ENTRY_HAS_SEQ)) {
         for (unsigned i = 0; i < truth->number_count; i++)
@@ -228,7 +235,11 @@ static void check_rejection(struct breach *breach, struct truth *truth, const st
     /* With the network key, the adversary chooses the origin of a packet that is refused. */
     if (truth_number(truth, alert->origin.id, alert->seq)->handed && truth->captured)
         return;
-    /* "A damaged packet's claim": it can be made that of another source with a route past here. */
+    /* "A damaged packet's claim": a record can bear out the number that it was changed to. */
+    if (truth_number(truth, alert->origin.id, alert->seq)->had &&
+        truth->reaches[alert->origin.id % NODES] & only(alert->before.id))
+        return;
+    /* Or it can be made that of another source with a route past here. */
     if (alert->origin.id >= NODES || !(truth->delivered & only(alert->origin.id)) ||
         !(truth->reaches[alert->origin.id] & only(alert->before.id) ||
           truth->diverted[alert->origin.id]))

@@ -38,7 +38,12 @@ void check_handled(struct breach *breach, struct truth *truth, const struct mode
         broken(breach, "G3: the base key passes a relay, with no one-way source left", "%s",
                node_name(node->id));
 
-    bool has_key = parcel->epoch == epoch_of(node) || parcel->epoch + 1 == epoch_of(node);
+    /* A key message for small frames has no room for the key before. */
+    bool has_earlier_key = true;
+    for (unsigned id = R1; id < NODES; id++)
+        has_earlier_key &= truth->network->nodes[id].kind != KIND_NARROW_RELAY;
+    bool has_key =
+        parcel->epoch == epoch_of(node) || (has_earlier_key && parcel->epoch + 1 == epoch_of(node));
     if (parcel->traffic != TRAFFIC_PACKETS || !parcel->untouched || !has_key ||
         status == ZIRCON_OK || status == ZIRCON_BUSY)
         return;
@@ -121,6 +126,10 @@ static bool must_be_delivered(struct truth *truth, const struct true_reading *re
     for (uint32_t id = R1; id < NODES; id++)
         if (reading->way & only(id) && truth->reaches[id] & only(truth->faulty) &&
             (truth->withheld || id == truth->faulty))
+            return false;
+    /* "The way back": a question may not reach the on-demand relays. */
+    for (uint32_t id = R1; truth->drawn_away & only(reading->origin) && id < NODES; id++)
+        if (reading->way & only(id) && truth->network->nodes[id].kind >= KIND_ON_DEMAND)
             return false;
     /* "Floods" */
     return !reading->way || (number->forgeries < VERSIONS_KEPT && truth->flood < FLOOD);

@@ -117,6 +117,7 @@ void truth_note_injection(struct truth *truth, const struct model_parcel *packet
     truth->flood++;
     if (to == next && route_passes(truth, origin, truth->faulty))
         return;
+    truth->drawn_away |= only(origin);
     /* From there to where it joins the route. */
     uint8_t id = to;
     for (; id != GATEWAY && !route_passes(truth, origin, id); id = truth->network->nodes[id].next)
@@ -267,6 +268,9 @@ void truth_note_gateway_restart(struct truth *truth, bool clean)
 void truth_note_retirement(struct truth *truth, unsigned id)
 {
     truth->replaced |= only(id);
+    for (unsigned i = 0; i < truth->number_count; i++)
+        if (truth->numbers[i].origin == id && truth->numbers[i].reached_gateway)
+            truth->numbers[i].died[GATEWAY] |= only(GATEWAY);
     for (unsigned i = 0; i < truth->reading_count; i++) {
         struct true_reading *reading = &truth->readings[i];
         reading->excused |= reading->origin == id || reading->way & only(id);

@@ -75,10 +75,11 @@ struct truth {
     node_set refused_origins; /* whose packets those were made from */
     bool withheld;            /* the adversary has kept a management message from its way */
     node_set delivered;       /* sources that have had a reading delivered */
+    node_set drawn_away;      /* origins whose way back a packet from beside the route has bent */
     node_set rerouted;        /* nodes that changed their next hop */
     uint32_t carried[NODES];  /* packets */
     bool gateway_crashed;
-    bool replayed; /* a relay has dropped a replay */
+    bool replayed; /* a relay has reported a replay */
     bool clock_stepped, disk_stalled;
     uint32_t flood;             /* packets and records that the adversary has made up */
     uint32_t boots[NODES];      /* counted here, across enrolments */
