@@ -106,7 +106,7 @@ struct zircon_relay {
 
     uint32_t last_origin, last_seq; /* of the latest packet that was passed on */
     uint16_t echoes[16]; /* hashes of the neighbours that send back what this relay sends */
-    uint32_t hello_pause_ms, hello_jitter_ms;
+    uint32_t hello_pause_ms;
     uint32_t hello_at, heard_at, waiting_since, nudge_at, allowance_at;
     uint8_t allowance;
     bool waiting, wants_key;

@@ -93,6 +93,8 @@ bool option_store(const struct option_spec *spec, void *settings, const char *te
                refuse(spec, "a whole number", text, error);
     case OPTION_NUMBER:
         rest = parse_number(text, field);
+        if (rest && strcmp(spec->value, "PERCENT") == 0 && *rest == '%')
+            rest++;
         return (rest && !*rest && in_range(spec, *(double *)field)) ||
                refuse(spec, "a number", text, error);
     case OPTION_SECONDS:

@@ -21,7 +21,7 @@ static void set_clock(struct zircon_relay *relay, uint32_t offset, uint32_t trip
 /* The way to the gateway was whole at `time`. */
 static void note_answer(struct zircon_relay *relay, uint32_t time)
 {
-    relay->waiting = relay->oldest != relay->unsent;
+    relay->echoed_at = time;
     if (zc_reached(time, relay->waiting_since))
         relay->waiting_since = time;
     if (zc_reached(time, relay->heard_at))
@@ -43,31 +43,28 @@ void zc_ack_take(struct zircon_relay *relay, const uint8_t *body, size_t size, u
         news |= zc_report_acknowledged(relay, zc_get32(body + at + ZC_RANGE_FIRST_AT),
                                        zc_get16(body + at + ZC_RANGE_COUNT_AT));
 
+    bool has_echo = size - at >= ZC_ACK_ECHO;
     if (news)
-        relay->source.revision_2 = size - at >= ZC_ACK_ECHO;
+        relay->source.revision_2 = has_echo;
 
-    uint32_t offset = zc_get32(body + ZC_ACK_CLOCK_AT) - now;
-    if (size - at >= ZC_ACK_ECHO) {
-        uint32_t sent = zc_get32(body + at) - relay->clock_offset;
-        uint32_t trip = now - sent;
-        if (trip < now - relay->echoed_at &&
-            trip <= SLOWEST_MS + SLOWEST_MARGINS * relay->timer.margin_ms) {
-            relay->echoed_at = sent;
-            set_clock(relay, offset, trip);
-            relay->timer.repeated = false; /* the echo says which copy it was */
-            zircon_timer_answered(&relay->timer, trip);
-            note_answer(relay, sent);
-        } else if (news) {
-            note_answer(relay, relay->waiting_since);
-        }
-    } else if (news) {
-        /* A gateway of release 1 echoes nothing, but no old message can acknowledge a new record.
-         */
-        set_clock(relay, offset, 0);
-        zircon_timer_answered(&relay->timer, now - relay->retry_at);
-        note_answer(relay, now);
-    } else if (!relay->clock_set) {
-        set_clock(relay, offset, 0);
+    /* A gateway of release 1 echoes nothing, but no old message can acknowledge a new record. */
+    uint32_t sent = now;
+    uint32_t trip = now - relay->retry_at;
+    bool is_fresh = news;
+    if (has_echo) {
+        sent = zc_get32(body + at) - relay->clock_offset;
+        trip = now - sent;
+        is_fresh = trip < now - relay->echoed_at &&
+                   trip <= SLOWEST_MS + SLOWEST_MARGINS * relay->timer.margin_ms;
+        relay->timer.repeated = false; /* the echo says which copy it was */
+    }
+    if (is_fresh || (!has_echo && !relay->clock_set))
+        set_clock(relay, zc_get32(body + ZC_ACK_CLOCK_AT) - now, now - sent);
+    if (is_fresh || news)
+        relay->waiting = relay->oldest != relay->unsent;
+    if (is_fresh) {
+        zircon_timer_answered(&relay->timer, trip);
+        note_answer(relay, sent);
     }
     zc_report_resume(relay, now);
 }

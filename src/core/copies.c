@@ -25,37 +25,24 @@ static struct zircon_seen *place_of(const struct zircon_relay *relay, uint32_t h
 /* Never 0, which is an empty place. */
 static uint16_t hash_of(const struct zircon_address *address)
 {
-    return (uint16_t)(zc_checksum(address->bytes, sizeof address->bytes) % UINT16_MAX + 1);
+    return (uint16_t)(zc_checksum(address->bytes, sizeof address->bytes) >> 16 | 1);
 }
 
-static bool echoes(const struct zircon_relay *relay, uint16_t hash)
+bool zc_copies_is_echoing(const struct zircon_relay *relay, const struct zircon_address *from)
 {
+    uint16_t hash = hash_of(from);
     for (size_t i = 0; i < sizeof relay->echoes / sizeof hash; i++)
         if (relay->echoes[i] == hash)
             return true;
     return false;
 }
 
-bool zc_copies_is_echoing(const struct zircon_relay *relay, const struct zircon_address *from)
-{
-    return echoes(relay, hash_of(from));
-}
-
 void zc_copies_note_echo(struct zircon_relay *relay, const struct zircon_address *from)
 {
-    uint16_t hash = hash_of(from);
-    if (echoes(relay, hash))
+    if (zc_copies_is_echoing(relay, from))
         return;
-    memmove(relay->echoes + 1, relay->echoes, sizeof relay->echoes - sizeof hash);
-    relay->echoes[0] = hash;
-}
-
-/* If the neighbour is not known to echo, a hello finds out: it comes back the same way. */
-static bool is_echo(struct zircon_relay *relay, const struct zircon_address *from)
-{
-    bool known = zc_copies_is_echoing(relay, from);
-    relay->wants_key |= !known;
-    return known;
+    memmove(relay->echoes + 1, relay->echoes, sizeof relay->echoes - sizeof *relay->echoes);
+    relay->echoes[0] = hash_of(from);
 }
 
 /* ---- The filter ---- */
@@ -67,26 +54,29 @@ enum zircon_status zc_copies_judge(struct zircon_relay *relay, const struct zc_m
     struct zircon_seen *seen = place_of(relay, zc_get32(digest));
     uint32_t reading = zc_get32(digest + 4);
     uint32_t origin = zc_mark_node(mark);
+    uint32_t seq = zc_mark_seq(mark);
     uint32_t age = now - seen->time;
     /* Every third resend looks the same, so one cannot be told from a replay. */
     bool resent = zc_mark_flags(mark) & ZC_FLAG_ATTEMPT;
 
-    if (!is_same(seen->reading, reading)) {
-        if (origin == relay->source.id && is_echo(relay, from))
+    bool may_be_echo = origin == relay->source.id;
+    if (is_same(seen->reading, reading)) {
+        bool is_copy = is_same(seen->version, version);
+        bool latest = origin != relay->last_origin || seq == relay->last_seq;
+        if (is_copy &&
+            age <= (resent ? RESEND_MS : zc_copy_window_ms(relay->config.copy_ms, latest)))
             return ZIRCON_COPY;
-    } else if (!is_same(seen->version, version)) {
-        if ((!resent || age <= ECHO_MS) && is_echo(relay, from))
-            return ZIRCON_COPY;
-    } else if (!resent) {
-        bool latest = origin != relay->last_origin || zc_mark_seq(mark) == relay->last_seq;
-        return age <= zc_copy_window_ms(relay->config.copy_ms, latest) ? ZIRCON_COPY
-                                                                       : ZIRCON_REPLAY;
-    } else if (age <= RESEND_MS) {
-        return ZIRCON_COPY;
+        if (is_copy && !resent)
+            return ZIRCON_REPLAY;
+        may_be_echo = !is_copy && (!resent || age <= ECHO_MS);
     }
+    if (may_be_echo && zc_copies_is_echoing(relay, from))
+        return ZIRCON_COPY;
+    /* If the neighbour is not known to echo, a hello finds out: it comes back the same way. */
+    relay->wants_key |= may_be_echo;
     *seen = (struct zircon_seen){reading, version, now};
     relay->last_origin = origin;
-    relay->last_seq = zc_mark_seq(mark);
+    relay->last_seq = seq;
     return ZIRCON_OK;
 }
 

@@ -11,18 +11,19 @@ enum zircon_status zc_post_in_parts(struct zircon_source *source, enum zc_type t
 
     uint8_t *body = datagram + ZC_BODY_AT;
     size_t piece = limit - ZC_MESSAGE_OVERHEAD - ZC_PART_TAIL;
-    uint8_t index = 0;
-    for (; body_size >= piece; body_size -= piece) {
+    for (uint8_t index = 0;; index++) {
         uint8_t overwritten[ZC_PART_TAIL + ZIRCON_WATERMARK_SIZE];
         memcpy(overwritten, body + piece, sizeof overwritten);
-        body[piece] = index++;
-        enum zircon_status status = zc_source_post(source, ZC_PART, datagram, piece + ZC_PART_TAIL);
-        if (status != ZIRCON_OK)
+        bool last = body_size < piece;
+        size_t size = last ? body_size + 1 : piece;
+        if (last)
+            body[body_size] = (uint8_t)type;
+        body[size] = (uint8_t)(index | (last ? ZC_PART_LAST : 0));
+        enum zircon_status status = zc_source_post(source, ZC_PART, datagram, size + ZC_PART_TAIL);
+        if (last || status != ZIRCON_OK)
             return status;
         memcpy(body + piece, overwritten, sizeof overwritten);
-        memmove(body, body + piece, body_size - piece);
+        body_size -= piece;
+        memmove(body, body + piece, body_size);
     }
-    body[body_size++] = (uint8_t)type;
-    body[body_size++] = index | ZC_PART_LAST;
-    return zc_source_post(source, ZC_PART, datagram, body_size);
 }

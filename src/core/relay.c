@@ -10,7 +10,6 @@
 
 enum {
     NUDGES_PER_BATCH = 50, /* at most, in config.batch_ms */
-    HELLOS_PER_BATCH = 5,
     MAX_ALLOWANCE = 255
 };
 
@@ -45,13 +44,10 @@ enum zircon_status zc_relay_open(struct zircon_relay *relay, const struct zircon
     if (!zc_cipher_derive(&relay->chain, port->aes, zc_key_memory(port, ZC_KEY_CHAIN), node_key,
                           ZC_USE_CHAIN) ||
         !zc_mac_derive(&relay->digest, port->aes, zc_key_memory(port, ZC_KEY_DIGEST), node_key,
-                       ZC_USE_DIGEST)) {
-        zc_source_wipe(&relay->source);
-        return ZIRCON_CIPHER_FAILED;
-    }
-
-    /* Its records are numbered by the boot, so that must not be counted twice. */
-    status = relay->source.boot_saved ? ZIRCON_OK : zc_state_release(&relay->source);
+                       ZC_USE_DIGEST))
+        status = ZIRCON_CIPHER_FAILED;
+    else if (!relay->source.boot_saved) /* its records are numbered by the boot */
+        status = zc_state_release(&relay->source);
     if (status != ZIRCON_OK) {
         zc_source_wipe(&relay->source);
         return status;
@@ -62,13 +58,12 @@ enum zircon_status zc_relay_open(struct zircon_relay *relay, const struct zircon
     set_default(&relay->config.retry_ms, ZC_USUAL_RETRY_MS);
     set_default(&relay->config.hello_ms, ZC_USUAL_HELLO_MS);
     set_default(&relay->config.copy_ms, ZC_USUAL_COPY_MS);
-    relay->timer = (struct zircon_timer){relay->config.retry_ms, relay->config.retry_ms,
-                                         relay->source.id * UINT32_C(0x9E3779B9)};
+    relay->timer =
+        (struct zircon_timer){relay->config.retry_ms, relay->config.retry_ms, relay->source.id};
     relay->way_limit = ZIRCON_MAX_DATAGRAM;
-    relay->echoed_at = now - 1;
     relay->complete_since = relay->heard_at = now;
     /* Everything that is paced may happen at once. */
-    relay->batch_at = relay->incidents_at = relay->hello_at = relay->nudge_at =
+    relay->echoed_at = relay->batch_at = relay->incidents_at = relay->hello_at = relay->nudge_at =
         relay->allowance_at = now - UINT32_C(0x40000000);
     relay->wants_key = true;
     return ZIRCON_OK;
@@ -207,6 +202,7 @@ static enum zircon_status take_own(struct zircon_relay *relay, const struct zc_m
         return status;
 
     zc_copies_note_echo(relay, from);
+    relay->hello_pause_ms = 2 * relay->timer.wait_ms; /* whatever is heard ends the backoff */
     unsigned type = datagram[ZC_TYPE_AT];
     if (type == ZC_ACK) {
         zc_ack_take(relay, datagram + ZC_BODY_AT, size - ZC_MESSAGE_OVERHEAD, now);
@@ -214,10 +210,9 @@ static enum zircon_status take_own(struct zircon_relay *relay, const struct zc_m
     }
     if (type == ZC_KEY || type == ZC_SHORT_KEY) {
         /* The first answer shows that the trip takes at least as long as its hello has waited. */
-        if (!relay->timer.measured && relay->hello_pause_ms)
+        if (!relay->timer.measured && relay->wants_key)
             relay->timer.wait_ms = zc_max(relay->timer.wait_ms, 2 * (now - relay->hello_at));
         relay->wants_key = relay->awaits_key = false;
-        relay->hello_pause_ms = 0;
     }
     relay->heard_at = now;
     relay->waiting &= relay->oldest != relay->unsent;
@@ -335,38 +330,22 @@ uint32_t zircon_relay_unanswered(const struct zircon_relay *relay, uint32_t now)
     return relay->waiting ? now - relay->waiting_since : 0;
 }
 
-static uint32_t first_hello_pause(const struct zircon_relay *relay)
-{
-    return zc_max(relay->timer.wait_ms, relay->config.batch_ms / HELLOS_PER_BATCH);
-}
-
-/* Whatever is heard from the gateway ends the backoff. */
-static bool is_hello_unanswered(const struct zircon_relay *relay)
-{
-    return relay->hello_pause_ms && zc_reached(relay->hello_at, relay->heard_at);
-}
-
 static uint32_t until_hello(const struct zircon_relay *relay, uint32_t now)
 {
-    const struct zircon_relay_config *config = &relay->config;
-    if (!relay->wants_key)
-        return zc_max(zc_remaining(now, relay->heard_at, config->hello_ms),
-                      zc_remaining(now, relay->hello_at, config->hello_ms));
-
-    uint32_t pause = is_hello_unanswered(relay) ? relay->hello_pause_ms + relay->hello_jitter_ms
-                                                : first_hello_pause(relay);
-    return zc_remaining(now, relay->hello_at, pause);
+    if (relay->wants_key)
+        return zc_remaining(now, relay->hello_at, relay->hello_pause_ms);
+    uint32_t quiet_ms = zc_min(now - relay->heard_at, now - relay->hello_at);
+    return zc_remaining(quiet_ms, 0, relay->config.hello_ms);
 }
 
 static void say_hello(struct zircon_relay *relay, uint32_t now)
 {
-    uint32_t pause = is_hello_unanswered(relay)
-                         ? zc_longer_pause(&relay->timer, relay->hello_pause_ms)
-                         : first_hello_pause(relay);
+    uint32_t pause =
+        zc_max(zc_longer_pause(&relay->timer, relay->hello_pause_ms), 2 * relay->timer.wait_ms);
     relay->hello_pause_ms = pause;
-    relay->hello_jitter_ms = zc_timer_jitter(&relay->timer, pause) - pause;
+    /* The jitter moves the pause's start, so that it does not add up from one to the next. */
+    relay->hello_at = now + pause - zc_timer_jitter(&relay->timer, pause);
     relay->wants_key = true;
-    relay->hello_at = now;
     zc_expect_answer(relay, now);
     (void)zircon_hello(&relay->source); /* a failure is repeated like a loss */
 }

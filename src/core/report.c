@@ -138,8 +138,7 @@ static void start_timer(struct zircon_relay *relay, bool again, uint32_t now)
 static bool takes_turns(const struct zircon_relay *relay)
 {
     const struct zircon_timer *timer = &relay->timer;
-    return relay->source.limit_flags & ZC_HELLO_SLOW || timer->wait_ms > SLOW_WAIT_MS ||
-           (!timer->measured && timer->repeated);
+    return timer->wait_ms > SLOW_WAIT_MS || (!timer->measured && timer->repeated);
 }
 
 /* A lone record leaves promptly; under steady traffic records wait for enough company. */
@@ -213,8 +212,6 @@ uint32_t zc_report_tick(struct zircon_relay *relay, uint8_t *buffer, size_t size
 {
     if (zc_reached(now, relay->complete_since + LONGEST_WATCH_MS))
         relay->complete_since = now - LONGEST_WATCH_MS;
-    if (now - relay->echoed_at > LONGEST_WATCH_MS)
-        relay->echoed_at = now - LONGEST_WATCH_MS;
 
     /* Under the smallest limits a batch goes in parts, and shares its head among a few records. */
     size = zc_min((uint32_t)size, zc_max((uint32_t)zc_relay_limit(relay), ZIRCON_MIN_BUFFER));

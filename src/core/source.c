@@ -23,8 +23,11 @@ static enum zircon_status open_source(struct zircon_source *source, const struct
     source->revision_2 = identity[ZC_IDENTITY_VERSION_AT] > 1;
     source->standing.one_way = source->traits & ZC_TRAIT_ONE_WAY;
     uint8_t limit = identity[ZC_IDENTITY_LIMIT_AT];
-    source->limit = limit < ZIRCON_MIN_MTU ? ZIRCON_MAX_DATAGRAM : limit;
-    source->limit_flags = zc_flags_of_limit(source->limit);
+    source->limit = ZIRCON_MAX_DATAGRAM;
+    if (limit >= ZIRCON_MIN_MTU) {
+        source->limit = limit;
+        source->limit_flags = zc_flags_of_limit(limit);
+    }
 
     const uint8_t *node_key = identity + ZC_IDENTITY_NODE_KEY_AT;
     if (source->traits & ZC_TRAIT_ENCRYPTS) {
@@ -306,7 +309,8 @@ enum zircon_status zc_source_take(struct zircon_source *source, const struct zc_
         status = take_key(source, zc_get32(body + ZC_KEY_EPOCH_AT), body, 2 * (size_t)ZC_KEY_SIZE);
         zc_wipe(body, size);
     } else if (datagram[ZC_TYPE_AT] == ZC_SHORT_KEY && size == ZC_SHORT_KEY_SIZE) {
-        status = take_key(source, zc_mark_time(mark), body - ZC_KEY_FLAGS_AT, ZC_KEY_SIZE);
+        const uint8_t *epoch = mark->header + ZC_HEADER_TIME_AT;
+        status = take_key(source, zc_get32(epoch), body - ZC_KEY_FLAGS_AT, ZC_KEY_SIZE);
         zc_wipe(body, size);
     } else if (datagram[ZC_TYPE_AT] == ZC_CONFIRM) {
         take_confirmations(source->port, body, size);

@@ -73,7 +73,7 @@ static bool take_duty(const char *text, double *percent, struct error *error)
 {
     char *end = NULL;
     *percent = strtod(text, &end);
-    return (!*end && *percent >= ZIRCON_MIN_DUTY / 100.0 && *percent <= 100) ||
+    return (!end[*end == '%'] && *percent >= ZIRCON_MIN_DUTY / 100.0 && *percent <= 100) ||
            fail_input(error, "duty-cycle takes a number from 0.1 to 100, not '%s'", text);
 }
 
@@ -89,6 +89,7 @@ static bool take_copy_window(const char *text, uint32_t *ms, struct error *error
 
 static bool take_item(char *item, struct radio_settings *settings, struct error *error)
 {
+    item += strspn(item, " ");
     const char *name = strsep(&item, "=");
     const char *value = item ? item : "";
     if (strcmp(name, "radio") == 0) {

@@ -209,7 +209,7 @@ def test_a_preset_at_init_reaches_the_gateway_and_every_key(tmp_path, spawn):
 @pytest.mark.parametrize("options, words", [
     (["--radio", "lora"], "no radio preset 'lora'; choose 802.15.4"),
     (["--mtu", "50"], "from 51"),
-    (["--duty-cycle", "1"], "add --bit-rate or --radio"),
+    (["--duty-cycle", "1%"], "add --bit-rate or --radio"),
     (["--radio", "lora-sf12", "--bit-rate", "100", "--duty-cycle", "0.1"], "raise --duty-cycle"),
     (["--listen", "127.0.0.1:0,mut=51"], "no setting 'mut'"),
 ])

@@ -197,7 +197,7 @@ static void settings_are_laid_over_a_preset(void **state)
     struct error error;
     struct zircon_link link = {.bit_rate = 300};
     assert_true(
-        radio_apply_list("mtu=51,radio=LoRa-SF7,duty-cycle=0.29,copy-window=2m", &link, &error));
+        radio_apply_list("mtu=51, radio=LoRa-SF7,duty-cycle=0.29%,copy-window=2m", &link, &error));
     assert_int_equal(link.mtu, 51);
     assert_int_equal(link.duty, 29);
     assert_int_equal(link.copy_ms, 120000);
