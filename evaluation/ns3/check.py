@@ -26,8 +26,7 @@ FORMING_US = 120_000_000
 # A label, the program's mode and records, and the readings of each node.
 RUNS = [("Bare readings", "bare", "always", 200),
         ("Records on demand", "calm", "on-demand", 200),
-        ("Records on demand, with faults", "faults", "on-demand", 200),
-        ("Records always, with faults", "faults", "always", 40)]
+        ("Records on demand, with faults", "faults", "on-demand", 200)]
 SMALL_RUNS = [("Bare readings", "bare", "always", 20),
               ("Records on demand, with faults", "faults", "on-demand", 40),
               ("Records always, with faults", "faults", "always", 20)]

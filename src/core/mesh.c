@@ -22,7 +22,7 @@ enum {
     UNTRIED_LINK = 3 * ZC_TRANSMISSION / 2,
     HYSTERESIS = 3 * ZC_TRANSMISSION / 2,
     POOR_LINK = 3 * ZC_TRANSMISSION,
-    MISSED_FRAME = 32 * ZC_TRANSMISSION, /* it stands for a lost packet */
+    MISSED_FRAME = 12 * ZC_TRANSMISSION, /* it stands for a lost packet */
     POSSIBLE_LOOP = 64 * ZC_TRANSMISSION,
 
     /* Waits, in rounds. */
