@@ -17,7 +17,7 @@ from peers.table import comparison
 HERE = Path(__file__).resolve().parent
 PARTS = {part.__name__: part for part in (
     costs.relay, costs.delay, costs.memory, jobs.confirm, jobs.attached, costs.gateway,
-    costs.sources, costs.hops, jobs.job, costs.idle)}
+    costs.on_demand, costs.sources, costs.hops, jobs.job, costs.idle)}
 
 
 def programs(build: Path) -> dict[str, list[str]]:

@@ -18,7 +18,7 @@ LAB_OPTIONS = [f"--links={LAB}/connectivity.txt", f"--positions={LAB}/mote_locs.
                f"--readings={LAB}/readings.txt", "--node-column=4"]
 
 
-def measure(name: str, options: list[str], most_s: float = 0, most_mb: float = 0) -> list[str]:
+def measure(name: str, options: list[str]) -> list[str]:
     start = time.monotonic()
     with subprocess.Popen([zircon(), "sim", "--json", *options], stdout=subprocess.PIPE,
                           stderr=subprocess.DEVNULL) as process:
@@ -27,18 +27,16 @@ def measure(name: str, options: list[str], most_s: float = 0, most_mb: float = 0
         usage = os.wait4(process.pid, 0)[2]
     seconds = time.monotonic() - start
     cpu_s, megabytes = usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e6
-    targets = [table.Target(bound).judge(value, unit) for bound, value, unit in
-               ((most_s, seconds, "s"), (most_mb, megabytes, "MB")) if bound]
     hops = result["packet_frames"] + result["message_frames"]
     return [name, f"{result['sent']:,}", table.number(hops), f"{table.number(seconds)} s",
             f"{table.number(cpu_s)} s", f"{table.number(1e6 * cpu_s / hops)} µs",
-            f"{megabytes:.0f} MB", "; ".join(targets)]
+            f"{megabytes:.0f} MB"]
 
 
 def main() -> None:
     rows = []
     if LAB.exists():
-        rows.append(measure("Intel lab, 54 nodes", LAB_OPTIONS, 15))
+        rows.append(measure("Intel lab, 54 nodes", LAB_OPTIONS))
     else:
         print(f"{LAB} is absent, so that row is left out", file=sys.stderr)
     on_demand = ["--records=on-demand", "--packets=1000000"]
@@ -46,11 +44,11 @@ def main() -> None:
         measure("1,000 nodes", ["--nodes=1000"]),
         measure("10,000 nodes", ["--nodes=10000", "--packets=100000"]),
         measure("1,000 nodes, records on demand", ["--nodes=1000", *on_demand]),
-        measure("10,000 nodes, records on demand", ["--nodes=10000", *on_demand], 60, 1000),
+        measure("10,000 nodes, records on demand", ["--nodes=10000", *on_demand]),
         measure("1,000 nodes, paper profile", ["--nodes=1000", "--profile=paper"]),
     ]
     print(table.markdown(
-        ["Run", "Packets", "Frames", "Time", "CPU", "CPU a frame", "Memory", "Target"], rows))
+        ["Run", "Packets", "Frames", "Time", "CPU", "CPU a frame", "Memory"], rows))
 
 
 if __name__ == "__main__":

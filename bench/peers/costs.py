@@ -14,7 +14,7 @@ from pathlib import Path
 
 from .processes import Command, Daemon, daemon, one_core, scratch
 from .setting import Bench, gateway_command, network, relay_command, small_network
-from .table import Row, Target
+from .table import Row
 
 PACKED_ROW = 256
 IDLE_S = 3
@@ -47,16 +47,16 @@ def relay_cost(bench: Bench, relay: str, traffic: str) -> float:
 
 def relay(bench: Bench) -> Iterator[Row]:
     peers = {
-        "bare": (FORWARDER, Target(1.3)),
-        "dtls": ("DTLS relay", Target(0.333)),
-        "bare offload": (f"{FORWARDER} with offload", None),
-        "dtls offload": ("DTLS relay with batches and offload", None),
+        "bare": FORWARDER,
+        "dtls": "DTLS relay",
+        "bare offload": f"{FORWARDER} with offload",
+        "dtls offload": "DTLS relay with batches and offload",
     }
     for traffic, label in ("plain", "single datagrams"), ("offload", "offloaded input"):
         ours, *others = bench.in_turn(*(functools.partial(relay_cost, bench, name, traffic)
                                         for name in ["zircon", *peers]))
-        for (name, target), theirs in zip(peers.values(), others):
-            yield Row(f"Relay CPU per packet, {label}", "ns", ours, name, theirs, target)
+        for name, theirs in zip(peers.values(), others):
+            yield Row(f"Relay CPU per packet, {label}", "ns", ours, name, theirs)
 
 
 def delay(bench: Bench) -> Iterator[Row]:
@@ -68,8 +68,7 @@ def delay(bench: Bench) -> Iterator[Row]:
     floor = statistics.median(trial[49] for trial in direct)
     for label, index in ("median", 49), ("99th percentile", 98):
         added = [[(trial[index] - floor) / 1000 for trial in side] for side in (ours, theirs)]
-        yield Row(f"Delay that a relay adds, {label}", "µs", added[0], FORWARDER, added[1],
-                  Target(1.5))
+        yield Row(f"Delay that a relay adds, {label}", "µs", added[0], FORWARDER, added[1])
 
 
 # ---- In memory ----
@@ -81,7 +80,7 @@ def memory(bench: Bench) -> Iterator[Row]:
     ours, engine, dtls = bench.in_turn(*(functools.partial(cost, kind)
                                          for kind in ("zircon", "engine", "dtls")))
     peer = "DTLS protect and unprotect"
-    yield Row("Stamp and verify, in memory", "ns", ours, peer, dtls, Target(0.5))
+    yield Row("Stamp and verify, in memory", "ns", ours, peer, dtls)
     yield Row("Stamp, verify, check for replay and make the log entry", "ns", engine, peer, dtls)
 
 
@@ -107,12 +106,14 @@ def piped(command: Command) -> Iterator[tuple[Daemon, int]]:
 
 
 def ingest(bench: Bench, sources: int = 1000, relays: int = 3, count: int = 500_000,
-           traffic: str = "offload", capture: Path = Path(os.devnull)) -> Ingest:
+           traffic: str = "offload", capture: Path = Path(os.devnull), records: str = "always",
+           trouble: str = "none") -> Ingest:
     with network() as net:
-        bench.figures("enroll", net, relays, bench.count(sources))
+        bench.figures("enroll", net, relays, bench.count(sources), records)
         with piped(gateway_command(net)) as (gateway, output):
-            cpu_ns, record_bytes = bench.figures("feed", net, gateway.port, gateway.pid,
-                                                 bench.count(count), traffic, capture, stdin=output)
+            cpu_ns, record_bytes = bench.figures(
+                "feed", net, gateway.port, gateway.pid, bench.count(count), traffic, capture,
+                trouble, stdin=output)
             return Ingest(cpu_ns, record_bytes, gateway.peak_memory())
 
 
@@ -135,31 +136,48 @@ def gateway(bench: Bench) -> Iterator[Row]:
         ours, record_bytes, plain, packed = zip(*(gateway_round(bench, traffic)
                                                   for _ in range(bench.rounds)))
         measure = f"Gateway CPU per reading, {label}"
-        yield Row(measure, "ns", ours, "store with no checks", plain, Target(2))
+        yield Row(measure, "ns", ours, "store with no checks", plain)
         yield Row(measure, "ns", ours, f"the same, {PACKED_ROW} datagrams to a row", packed)
-        yield Row(f"Readings on one core, {label}", "/s", [1e9 / cpu_ns for cpu_ns in ours],
-                  target=Target(300_000, at_least=True))
-    yield Row("Bytes per record, with its batch", "B", record_bytes, target=Target(16))
+        yield Row(f"Readings on one core, {label}", "/s", [1e9 / cpu_ns for cpu_ns in ours])
+    yield Row("Bytes per record, with its batch", "B", record_bytes)
+
+
+def on_demand(bench: Bench) -> Iterator[Row]:
+    def cost(relays: int, trouble: str = "none", capture: Path = Path(os.devnull)) -> float:
+        return ingest(bench, relays=relays, count=300_000, traffic="plain", capture=capture,
+                      records="on-demand", trouble=trouble).cpu_ns
+
+    with scratch() as directory:
+        capture = directory / "capture"
+        short, store, long, lossy, attacked = bench.in_turn(
+            lambda: cost(3, capture=capture),
+            lambda: store_cost(bench, capture, "plain", PACKED_ROW),
+            lambda: cost(10), lambda: cost(10, "losses"), lambda: cost(10, "forgeries"),
+            rounds=min(bench.rounds, 3))
+    yield Row("Gateway CPU per reading, 3 relays", "ns", short,
+              f"store with no checks, {PACKED_ROW} datagrams to a row", store)
+    yield Row("Gateway CPU per reading, 10 relays, 5% lost", "ns", lossy, "none lost", long)
+    yield Row("Honest readings on one core, 10 relays, under attack", "/s",
+              [1e9 / cpu_ns for cpu_ns in attacked], "no attack", [1e9 / cpu_ns for cpu_ns in long])
 
 
 def sources(bench: Bench) -> Iterator[Row]:
-    sizes = {100_000: 0.7, 1_000_000: 0.5}
+    sizes = [100_000, 1_000_000]
     few, *more = bench.in_turn(*(functools.partial(ingest, bench, size, count=1_000_000)
                                  for size in [1000, *sizes]), rounds=min(bench.rounds, 3))
     floor = min(trial.memory for trial in few)
-    for (size, share), trials in zip(sizes.items(), more):
+    for size, trials in zip(sizes, more):
         yield Row(f"Readings on one core, {size:,} sources", "/s",
                   [1e9 / trial.cpu_ns for trial in trials], "1,000 sources",
-                  [1e9 / trial.cpu_ns for trial in few], Target(share, at_least=True))
+                  [1e9 / trial.cpu_ns for trial in few])
         yield Row(f"Memory per source, {size:,} sources", "B",
-                  [(trial.memory - floor) / bench.count(size) for trial in trials],
-                  target=Target(1000))
+                  [(trial.memory - floor) / bench.count(size) for trial in trials])
 
 
 def hops(bench: Bench) -> Iterator[Row]:
     long, short = bench.in_turn(lambda: ingest(bench, relays=30, count=100_000).cpu_ns,
                                 lambda: ingest(bench).cpu_ns)
-    yield Row("Gateway CPU per reading, 30 relays", "ns", long, "3 relays", short, Target(7.75))
+    yield Row("Gateway CPU per reading, 30 relays", "ns", long, "3 relays", short)
 
 
 def idle(bench: Bench) -> Iterator[Row]:

@@ -6,6 +6,7 @@
 #include "base/memory.h"
 #include "base/random.h"
 #include "channel.h"
+#include "core/bytes.h"
 #include "core/message.h"
 #include "role.h"
 #include "roster.h"
@@ -19,17 +20,24 @@
 #include <unistd.h>
 
 enum {
+    PACKET_SIZE = READING_SIZE + ZIRCON_WATERMARK_SIZE,
     BURST = 256,    /* readings; they fit the smallest socket buffer */
     WINDOW = 32768, /* sent, and not yet reported as stored */
     LEAST_WARM_UP = 50000,
     PIPE_SIZE = 1 << 20,
     PATIENCE_MS = 30000,
+
+    LOST_PER_THOUSAND = 50,
+    FORGERY_EVERY_NS = 10000, /* of the gateway's CPU time, as if it had a core to itself */
+    FORGED_AHEAD = 9,         /* so that a testimony's eight numbers are all open */
 };
 
 struct target {
     struct channel *channel;
     uint32_t port;
     uint64_t sent, done;
+    uint64_t reported_lost;
+    bool expects_alerts;
     struct buffer output;
     char path_end[16]; /* of a reading's event; empty if the lines are counts */
 };
@@ -48,12 +56,23 @@ static void target_close(struct target *target)
     buffer_free(&target->output);
 }
 
+static uint64_t lost_in(const char *alert)
+{
+    static const char field[] = "\"count\":";
+    const char *count = strstr(alert, field);
+    if (!strstr(alert, "\"kind\":\"lost\""))
+        return 0;
+    return count ? strtoull(count + strlen(field), NULL, 10) : 1;
+}
+
 static void count_line(struct target *target, const char *line)
 {
     if (!target->path_end[0])
         target->done = operand_number(line);
     else if (strstr(line, "\"event\":\"reading\"") && strstr(line, target->path_end))
         target->done++;
+    else if (target->expects_alerts)
+        target->reported_lost += lost_in(line);
     else if (!strstr(line, "\"kind\":\"silent\""))
         give_up("the gateway printed %s", line);
 }
@@ -118,6 +137,10 @@ struct feed {
     struct zircon_nettle_key memory[3];
     struct buffer capture; /* each datagram after its size; a size of 0 ends a burst */
     uint64_t record_bytes;
+
+    uint32_t gateway_pid;
+    int64_t next_forgery_ns; /* 0 for none */
+    uint64_t forgeries;
 };
 
 static void capture(struct feed *feed, const uint8_t *datagram, size_t size)
@@ -163,32 +186,63 @@ static void follow_key(struct feed *feed)
     zc_keys_derive(&feed->network, &zircon_nettle_aes, &feed->memory[1], key, ZC_USE_CHECK);
 }
 
-/* What zircon_send() makes, without the kilobytes that an open source keeps. */
-static void stamp_next(struct feed *feed, uint32_t time)
+/* What zircon_send() makes for the feed's reading `number`, without an open source's kilobytes. */
+static struct zc_mark stamp(const struct feed *feed, uint64_t number, uint32_t time,
+                            uint8_t reading[READING_SIZE])
 {
-    uint64_t number = feed->target.sent++;
     const struct zc_enrolment *source =
         &feed->roster.nodes[feed->roster.relays + number % feed->sources];
-    uint8_t packet[READING_SIZE + ZIRCON_WATERMARK_SIZE];
     uint8_t key[ZC_KEY_SIZE];
     struct zircon_nettle_key memory;
     struct zircon_mac tag;
-    struct zc_payload payload;
     struct zc_mark mark = {.clear = zc_clear_byte(feed->epoch % 2, 0)};
-    reading_make(packet, number);
+    reading_make(reading, number);
     zc_derive(&feed->master, ZC_USE_NODE, source->id, source->generation, key);
     zc_mac_derive(&tag, &zircon_nettle_aes, &memory, key, ZC_USE_TAG);
     zc_mark_set_header(&mark, source->id, 0, (uint32_t)(1 + number / feed->sources), time);
-    zc_mark_mac(&tag, &mark, packet, READING_SIZE, mark.tag);
+    zc_mark_mac(&tag, &mark, reading, READING_SIZE, mark.tag);
+    return mark;
+}
+
+static void add_watermark(const struct feed *feed, const struct zc_mark *mark,
+                          uint8_t packet[PACKET_SIZE])
+{
+    struct zc_payload payload;
     zc_payload_start(&payload, &feed->network, packet, READING_SIZE);
-    zc_mark_write(&payload, &mark, packet + READING_SIZE);
+    zc_mark_write(&payload, mark, packet + READING_SIZE);
+}
+
+static void send_next(struct feed *feed, uint32_t time)
+{
+    uint8_t packet[PACKET_SIZE];
+    struct zc_mark mark = stamp(feed, feed->target.sent++, time, packet);
+    add_watermark(feed, &mark, packet);
     line_enter(feed->relays, packet, sizeof packet);
+}
+
+/* The last relay invents readings of every source, with tags that no guess can explain. */
+static void send_forgeries(struct feed *feed, uint32_t time)
+{
+    int64_t now = process_cpu_ns(feed->gateway_pid);
+    for (; feed->next_forgery_ns <= now; feed->next_forgery_ns += FORGERY_EVERY_NS) {
+        uint8_t packet[PACKET_SIZE];
+        uint64_t number = feed->target.sent + (uint64_t)FORGED_AHEAD * feed->sources +
+                          feed->forgeries++ % feed->sources;
+        struct zc_mark mark = stamp(feed, number, time, packet);
+        zc_put32(mark.tag, (uint32_t)feed->forgeries);
+        mark.clear = zc_clear_byte(feed->epoch % 2, feed->roster.relays);
+        add_watermark(feed, &mark, packet);
+        channel_queue(feed->target.channel, packet, sizeof packet);
+        if (feed->forgeries % BURST == 0)
+            end_burst(&feed->target);
+    }
+    end_burst(&feed->target);
 }
 
 static void await_events(struct feed *feed, uint64_t outstanding)
 {
     int64_t deadline = steady_ms() + PATIENCE_MS;
-    while (feed->target.sent - feed->target.done > outstanding) {
+    while (feed->target.sent - line_lost(feed->relays) - feed->target.done > outstanding) {
         require(steady_ms() < deadline, "the gateway did not print every reading");
         read_output(&feed->target, 10);
         exchange(feed);
@@ -201,11 +255,32 @@ static void feed_readings(struct feed *feed, uint32_t count)
         uint32_t time = (uint32_t)(unix_ms() / 1000);
         follow_key(feed);
         for (unsigned i = 0; i < BURST && feed->target.sent < end; i++)
-            stamp_next(feed, time);
+            send_next(feed, time);
         exchange(feed);
+        if (feed->next_forgery_ns)
+            send_forgeries(feed, time);
         await_events(feed, WINDOW);
     }
     await_events(feed, 0);
+}
+
+/* Each source's last reading arrives, so that every loss can be found. Placing them all counts. */
+static void feed_with_losses(struct feed *feed, uint32_t count)
+{
+    require(count > feed->sources, "too few readings for so many sources");
+    line_set_loss(feed->relays, LOST_PER_THOUSAND);
+    feed_readings(feed, count - feed->sources);
+    line_set_loss(feed->relays, 0);
+    feed_readings(feed, feed->sources);
+
+    int64_t deadline = steady_ms() + PATIENCE_MS;
+    while (feed->target.reported_lost != line_lost(feed->relays)) {
+        require(steady_ms() < deadline, "the gateway reported %llu losses of %llu",
+                (unsigned long long)feed->target.reported_lost,
+                (unsigned long long)line_lost(feed->relays));
+        read_output(&feed->target, 10);
+        exchange(feed);
+    }
 }
 
 /* The sources take turns, in an order that gives the gateway's caches no help. */
@@ -225,7 +300,7 @@ void feed_role(char **operands)
 {
     uint32_t pid = operand_number(operands[2]);
     uint32_t count = operand_number(operands[3]);
-    struct feed feed = {.target = target_open(operands[1], operands[4])};
+    struct feed feed = {.target = target_open(operands[1], operands[4]), .gateway_pid = pid};
     roster_load(&feed.roster, operands[0]);
     uint32_t relays = feed.roster.relays;
     feed.sources = feed.roster.count - relays;
@@ -240,7 +315,12 @@ void feed_role(char **operands)
     feed.capture.size = 0;
     feed.record_bytes = 0;
     int64_t start = process_cpu_ns(pid);
-    feed_readings(&feed, count);
+    feed.target.expects_alerts = !operand_is(operands[6], "none");
+    feed.next_forgery_ns = operand_is(operands[6], "forgeries") ? start : 0;
+    if (operand_is(operands[6], "losses"))
+        feed_with_losses(&feed, count);
+    else
+        feed_readings(&feed, count);
     printf("%f %f\n", (double)(process_cpu_ns(pid) - start) / count,
            (double)feed.record_bytes / count / relays);
 

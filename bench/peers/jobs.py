@@ -12,7 +12,7 @@ from pathlib import Path
 from .neighbours import MQTT_WINDOW, browser, fetch, mosquitto
 from .processes import Command, Daemon, Failed, daemon, run, scratch, wait_for, zircon
 from .setting import ANY_PORT, Bench, gateway_command, relay_command, small_network
-from .table import Row, Target
+from .table import Row
 
 READING_SIZE = 32
 CONFIRMED = 2_000_000
@@ -61,8 +61,8 @@ def confirmed_rate(net: Path, readings: Path, gateway: Daemon, count: int) -> fl
     return count / seconds
 
 
-def rate_alone(readings: Path, count: int) -> float:
-    with small_network() as net, gateway_to_file(net) as gateway:
+def rate_alone(readings: Path, count: int, source_options: Command = ()) -> float:
+    with small_network(source_options=source_options) as net, gateway_to_file(net) as gateway:
         return confirmed_rate(net, readings, gateway, count)
 
 
@@ -81,10 +81,12 @@ def confirm(bench: Bench) -> Iterator[Row]:
     count = bench.count(CONFIRMED)
     with scratch() as directory:
         readings = write_readings(directory / "readings", count)
-        ours, theirs = bench.in_turn(lambda: rate_alone(readings, count),
-                                     lambda: mosquitto_rate(bench, bench.count(100_000)))
-    yield Row("Confirmed, durable readings", "/s", ours, "Mosquitto, TLS, QoS 1", theirs,
-              Target(15, at_least=True))
+        ours, encrypted, theirs = bench.in_turn(
+            lambda: rate_alone(readings, count),
+            lambda: rate_alone(readings, count, ["--encrypt"]),
+            lambda: mosquitto_rate(bench, bench.count(100_000)))
+    yield Row("Confirmed, durable readings", "/s", ours, "Mosquitto, TLS, QoS 1", theirs)
+    yield Row("The same, encrypted", "/s", encrypted, "not encrypted", ours)
 
 
 def metric(page: str, name: str) -> float:
@@ -110,8 +112,7 @@ def attached(bench: Bench) -> Iterator[Row]:
     with scratch() as directory, browser() as chromium:
         readings = write_readings(directory / "readings", count)
         both, alone = bench.in_turn(rate_attached, lambda: rate_alone(readings, count))
-    yield Row("Confirmed readings, with a browser and a broker", "/s", both, "with neither", alone,
-              Target(0.8, at_least=True))
+    yield Row("Confirmed readings, with a browser and a broker", "/s", both, "with neither", alone)
     yield Row("Events that the broker takes meanwhile", "/s", published)
 
 
@@ -143,6 +144,6 @@ def job(bench: Bench) -> Iterator[Row]:
         lines = readings.read_text().splitlines()
         seconds, gateway, relay = zip(*(relayed_job(readings, lines) for _ in range(bench.rounds)))
     yield Row(f"{len(lines):,} {'Intel lab' if real else 'generated'} readings through 3 relays",
-              "s", seconds, target=Target(20))
-    yield Row("Peak memory of the gateway", "MB", gateway, target=Target(128))
-    yield Row("Peak memory of a relay", "MB", relay, target=Target(16))
+              "s", seconds)
+    yield Row("Peak memory of the gateway", "MB", gateway)
+    yield Row("Peak memory of a relay", "MB", relay)

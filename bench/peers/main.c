@@ -21,8 +21,8 @@ static const struct {
     {"mqtt", 4, "PORT CERTIFICATE COUNT WINDOW", mqtt_role},
     {"memory", 2, "zircon|engine|dtls COUNT", memory_role},
     {"ends", 6, "zircon|bare|dtls DIR PORT PID COUNT offload|plain|delay", ends_role},
-    {"enroll", 3, "DIR RELAYS SOURCES", enroll_role},
-    {"feed", 6, "DIR PORT PID COUNT offload|plain CAPTURE", feed_role},
+    {"enroll", 4, "DIR RELAYS SOURCES always|on-demand", enroll_role},
+    {"feed", 7, "DIR PORT PID COUNT offload|plain CAPTURE none|losses|forgeries", feed_role},
     {"replay", 4, "CAPTURE PORT PID offload|plain", replay_role},
 };
 

@@ -24,6 +24,8 @@ static bool add_node(void *context, const struct ledger_node *node)
     bool relay = node->role == ROLE_RELAY;
     struct zc_enrolment enrolment = {node->id, node->generation, node->address, .epoch = 1,
                                      .traits = relay ? ZC_TRAIT_RELAY : 0};
+    if (node->settings.on_demand)
+        enrolment.traits |= ZC_TRAIT_ON_DEMAND;
     buffer_add(context, &enrolment, sizeof enrolment);
     return true;
 }
@@ -72,6 +74,7 @@ static bool list_enrolments(void *context, struct ledger *ledger, struct entry_l
                             (unsigned)(relay ? id : id - roster->relays));
         entry.origin = (struct entry_node){id, (uint8_t)size, name};
         entry.role = relay ? ROLE_RELAY : ROLE_SOURCE;
+        entry.settings.on_demand = relay && roster->on_demand;
         entry_list_add(entries, &entry);
     }
     return true;
@@ -82,7 +85,8 @@ void enroll_role(char **operands)
 {
     struct network network;
     struct error error;
-    struct roster roster = {.relays = operand_number(operands[1])};
+    struct roster roster = {.relays = operand_number(operands[1]),
+                            .on_demand = operand_is(operands[3], "on-demand")};
     roster.count = roster.relays + operand_number(operands[2]);
     struct ledger *ledger = open_ledger(&network, operands[0]);
     require(ledger_update(ledger, list_enrolments, &roster, &error), "%s", error.text);

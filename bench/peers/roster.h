@@ -9,6 +9,7 @@ struct roster {
     uint8_t master[ZC_KEY_SIZE];
     struct zc_enrolment *nodes; /* by id, the relays first */
     uint32_t relays, count;
+    bool on_demand; /* for enrolling */
 };
 
 void roster_load(struct roster *roster, const char *directory);

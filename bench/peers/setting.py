@@ -42,10 +42,10 @@ def network() -> Iterator[Path]:
 
 
 @contextlib.contextmanager
-def small_network(relays: Sequence[str] = ("r1",)) -> Iterator[Path]:
+def small_network(relays: Sequence[str] = ("r1",), source_options: Command = ()) -> Iterator[Path]:
     with network() as net:
         run([zircon(), "enroll", net, *relays, "--role", "relay"])
-        run([zircon(), "enroll", net, "s1"])
+        run([zircon(), "enroll", net, "s1", *source_options])
         yield net
 
 

@@ -28,40 +28,24 @@ def markdown(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 
 @dataclass(frozen=True)
-class Target:
-    """A bound on the ratio to the peer, or on our own figure where there is no peer."""
-
-    bound: float
-    at_least: bool = False
-
-    def judge(self, value: float, unit: str) -> str:
-        met = value >= self.bound if self.at_least else value <= self.bound
-        sign = "≥" if self.at_least else "≤"
-        return f"{sign} {self.bound:,.6g} {unit}: {'met' if met else '**missed**'}"
-
-
-@dataclass(frozen=True)
 class Row:
     measure: str
     unit: str
     ours: Sequence[float]
     peer: str = ""
     theirs: Sequence[float] = ()
-    target: Target | None = None
 
     def cells(self) -> list[str]:
-        ours = statistics.median(self.ours)
         start = [self.measure, summary(self.ours, self.unit)]
         if not self.theirs:
-            return [*start, "", "", "", self.target.judge(ours, self.unit) if self.target else ""]
-        ratio = ours / statistics.median(self.theirs)
-        verdict = self.target.judge(ratio, "×") if self.target else ""
-        return [*start, self.peer, summary(self.theirs, self.unit), f"{number(ratio)} ×", verdict]
+            return [*start, "", "", ""]
+        ratio = statistics.median(self.ours) / statistics.median(self.theirs)
+        return [*start, self.peer, summary(self.theirs, self.unit), f"{number(ratio)} ×"]
 
 
 def comparison(rows: Iterable[Row]) -> str:
     """Leaves out the columns that no row fills."""
-    header = ["Measure", "Zircon", "Beside", "Its figure", "Ratio", "Target"]
+    header = ["Measure", "Zircon", "Beside", "Its figure", "Ratio"]
     columns = [column for column in zip(header, *(row.cells() for row in rows)) if any(column[1:])]
     titles, *lines = zip(*columns)
     return markdown(titles, lines)

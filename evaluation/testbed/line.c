@@ -1,7 +1,9 @@
 #include "testbed/line.h"
 
 #include "base/memory.h"
+#include "base/random.h"
 #include "core/identity.h"
+#include "core/message.h"
 #include "testbed/ram_state.h"
 
 #include <stdlib.h>
@@ -25,7 +27,8 @@ struct line {
     struct station stations[ZIRCON_MAX_RELAYS + 1];
     unsigned count;
     struct buffer queue, spare;
-    uint64_t bytes;
+    uint64_t bytes, lost, random;
+    unsigned loss_per_thousand;
     line_exit *exit;
     void *context;
 };
@@ -50,6 +53,11 @@ void line_free(struct line *line)
 static void carry(struct line *line, unsigned to, bool up, const uint8_t *datagram, size_t size)
 {
     line->bytes += size;
+    if (line->loss_per_thousand && !zc_message_version(datagram, size) &&
+        random_below(&line->random, UINT64_C(1000) * (line->count + 1)) < line->loss_per_thousand) {
+        line->lost++;
+        return;
+    }
     struct flight flight = {to, up, size};
     buffer_add(&line->queue, &flight, sizeof flight);
     buffer_add(&line->queue, datagram, size);
@@ -94,6 +102,16 @@ void line_answer(struct line *line, const uint8_t *datagram, size_t size)
 {
     if (line->count > 0)
         carry(line, line->count - 1, false, datagram, size);
+}
+
+void line_set_loss(struct line *line, unsigned per_thousand)
+{
+    line->loss_per_thousand = per_thousand;
+}
+
+uint64_t line_lost(const struct line *line)
+{
+    return line->lost;
 }
 
 /* Moves everything that is queued by one link. */

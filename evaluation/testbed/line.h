@@ -1,4 +1,4 @@
-/* Real nodes in a row, in memory, joined by links that lose nothing and take no time. */
+/* Real nodes in a row, in memory, joined by links that take no time. */
 #ifndef ZIRCON_TESTBED_LINE_H
 #define ZIRCON_TESTBED_LINE_H
 
@@ -19,6 +19,10 @@ struct node *line_node(struct line *line, unsigned index);
 /* Queue a datagram for the first node as if from a source, or for the last from the gateway. */
 void line_enter(struct line *line, const uint8_t *datagram, size_t size);
 void line_answer(struct line *line, const uint8_t *datagram, size_t size);
+
+/* From now on so many readings in a thousand are lost, evenly over the links. Messages are not. */
+void line_set_loss(struct line *line, unsigned per_thousand);
+uint64_t line_lost(const struct line *line);
 
 /* Delivers and ticks until the links are quiet. False if they already were. */
 bool line_run(struct line *line, uint32_t now);
