@@ -149,16 +149,16 @@ def on_demand(bench: Bench) -> Iterator[Row]:
 
     with scratch() as directory:
         capture = directory / "capture"
-        short, store, long, lossy, attacked = bench.in_turn(
+        short, store, attacked, long, lossy = bench.in_turn(
             lambda: cost(3, capture=capture),
             lambda: store_cost(bench, capture, "plain", PACKED_ROW),
-            lambda: cost(10), lambda: cost(10, "losses"), lambda: cost(10, "forgeries"),
+            lambda: cost(3, "forgeries"), lambda: cost(10), lambda: cost(10, "losses"),
             rounds=min(bench.rounds, 3))
     yield Row("Gateway CPU per reading, 3 relays", "ns", short,
               f"store with no checks, {PACKED_ROW} datagrams to a row", store)
     yield Row("Gateway CPU per reading, 10 relays, 5% lost", "ns", lossy, "none lost", long)
-    yield Row("Honest readings on one core, 10 relays, under attack", "/s",
-              [1e9 / cpu_ns for cpu_ns in attacked], "no attack", [1e9 / cpu_ns for cpu_ns in long])
+    yield Row("Gateway CPU per forgery, 3 relays", "ns",
+              [both - honest for both, honest in zip(attacked, short)], "an honest reading", short)
 
 
 def sources(bench: Bench) -> Iterator[Row]:

@@ -6,7 +6,6 @@
 #include "base/memory.h"
 #include "base/random.h"
 #include "channel.h"
-#include "core/bytes.h"
 #include "core/message.h"
 #include "role.h"
 #include "roster.h"
@@ -28,8 +27,7 @@ enum {
     PATIENCE_MS = 30000,
 
     LOST_PER_THOUSAND = 50,
-    FORGERY_EVERY_NS = 10000, /* of the gateway's CPU time, as if it had a core to itself */
-    FORGED_AHEAD = 9,         /* so that a testimony's eight numbers are all open */
+    FORGED_AHEAD = 9, /* so that a testimony's eight numbers are all open */
 };
 
 struct target {
@@ -138,9 +136,7 @@ struct feed {
     struct buffer capture; /* each datagram after its size; a size of 0 ends a burst */
     uint64_t record_bytes;
 
-    uint32_t gateway_pid;
-    int64_t next_forgery_ns; /* 0 for none */
-    uint64_t forgeries;
+    bool forges; /* once for each honest reading */
 };
 
 static void capture(struct feed *feed, const uint8_t *datagram, size_t size)
@@ -220,21 +216,19 @@ static void send_next(struct feed *feed, uint32_t time)
     line_enter(feed->relays, packet, sizeof packet);
 }
 
-/* The last relay invents readings of every source, with tags that no guess can explain. */
-static void send_forgeries(struct feed *feed, uint32_t time)
+/*
+ * The last relay invents a later reading for each that was sent from `first` on, with a tag that no
+ * guess explains.
+ */
+static void send_forgeries(struct feed *feed, uint64_t first, uint32_t time)
 {
-    int64_t now = process_cpu_ns(feed->gateway_pid);
-    for (; feed->next_forgery_ns <= now; feed->next_forgery_ns += FORGERY_EVERY_NS) {
+    for (uint64_t number = first; number < feed->target.sent; number++) {
         uint8_t packet[PACKET_SIZE];
-        uint64_t number = feed->target.sent + (uint64_t)FORGED_AHEAD * feed->sources +
-                          feed->forgeries++ % feed->sources;
-        struct zc_mark mark = stamp(feed, number, time, packet);
-        zc_put32(mark.tag, (uint32_t)feed->forgeries);
+        struct zc_mark mark =
+            stamp(feed, number + (uint64_t)FORGED_AHEAD * feed->sources, time, packet);
         mark.clear = zc_clear_byte(feed->epoch % 2, feed->roster.relays);
         add_watermark(feed, &mark, packet);
         channel_queue(feed->target.channel, packet, sizeof packet);
-        if (feed->forgeries % BURST == 0)
-            end_burst(&feed->target);
     }
     end_burst(&feed->target);
 }
@@ -254,11 +248,12 @@ static void feed_readings(struct feed *feed, uint32_t count)
     for (uint64_t end = feed->target.sent + count; feed->target.sent < end;) {
         uint32_t time = (uint32_t)(unix_ms() / 1000);
         follow_key(feed);
+        uint64_t first = feed->target.sent;
         for (unsigned i = 0; i < BURST && feed->target.sent < end; i++)
             send_next(feed, time);
         exchange(feed);
-        if (feed->next_forgery_ns)
-            send_forgeries(feed, time);
+        if (feed->forges)
+            send_forgeries(feed, first, time);
         await_events(feed, WINDOW);
     }
     await_events(feed, 0);
@@ -300,7 +295,7 @@ void feed_role(char **operands)
 {
     uint32_t pid = operand_number(operands[2]);
     uint32_t count = operand_number(operands[3]);
-    struct feed feed = {.target = target_open(operands[1], operands[4]), .gateway_pid = pid};
+    struct feed feed = {.target = target_open(operands[1], operands[4])};
     roster_load(&feed.roster, operands[0]);
     uint32_t relays = feed.roster.relays;
     feed.sources = feed.roster.count - relays;
@@ -316,7 +311,7 @@ void feed_role(char **operands)
     feed.record_bytes = 0;
     int64_t start = process_cpu_ns(pid);
     feed.target.expects_alerts = !operand_is(operands[6], "none");
-    feed.next_forgery_ns = operand_is(operands[6], "forgeries") ? start : 0;
+    feed.forges = operand_is(operands[6], "forgeries");
     if (operand_is(operands[6], "losses"))
         feed_with_losses(&feed, count);
     else

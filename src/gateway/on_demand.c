@@ -2,7 +2,7 @@
 
 enum {
     FAILED_STEPS_PER_SECOND =
-        LARGE_TABLE(1 << 20) /* for each neighbour; about a hundredth of a core */
+        LARGE_TABLE(1 << 20) /* for each neighbour; a few hundredths of a core */
 };
 
 /* The context of a search's three functions. */
@@ -33,12 +33,18 @@ static const uint32_t *find_next_hops(const void *context, uint32_t node)
     return next_hops_of(subject->on_demand->next_hops, node);
 }
 
-/* Enough to walk the known route twice, take its digests, and try a loss on each link. */
-static unsigned short_search(const struct packet_evidence *evidence)
+/*
+ * What a packet gets once its neighbour's budget is spent: enough to take the known route's
+ * digests, walk it twice, and try a loss on each link. One that has had that, and has brought no
+ * record since, gets the likeliest guesses alone.
+ */
+static unsigned short_search(const struct packet *packet, const struct packet_evidence *evidence)
 {
     const struct route *route = evidence->routes->latest[0];
     unsigned hops = route ? route->hops : 1;
-    return hops * (6 + (unsigned)(evidence->size / ZC_BLOCK) + hops / 2);
+    unsigned digests = hops * (1 + (unsigned)(evidence->size / ZC_BLOCK));
+    bool tried_before = packet->trail && evidence->records->count == 0;
+    return digests + hops * (tried_before ? 3 : 5 + hops / 2);
 }
 
 bool on_demand_prove(struct on_demand *on_demand, const struct packet *packet,
@@ -55,7 +61,7 @@ bool on_demand_prove(struct on_demand *on_demand, const struct packet *packet,
         .evidence = evidence,
         .holder = packet->holder,
         .without_records = without_records,
-        .max_steps = has_budget ? MAX_SEARCH_STEPS : short_search(evidence),
+        .max_steps = has_budget ? MAX_SEARCH_STEPS : short_search(packet, evidence),
         .expect = expect,
         .hint = find_hint,
         .next_hops = find_next_hops,

@@ -81,8 +81,7 @@ static bool fold(struct search *search, struct guess guess, struct zc_testimony 
     return guess_step(search, guess);
 }
 
-/* The same, from a relay that did as expected and carried just the `alive` of the unheard numbers.
- */
+/* The same, from a relay that did as expected and carried only the `alive` unheard numbers. */
 static bool fold_alive(struct search *search, struct guess guess, unsigned alive, unsigned price)
 {
     struct zc_testimony testimony = search->hops[guess.passed].expected.likely;
@@ -92,6 +91,22 @@ static bool fold_alive(struct search *search, struct guess guess, unsigned alive
     return fold(search, guess, testimony, price);
 }
 
+/* Tries each way in which `odd_ones` of the `mortal` numbers fared otherwise than the rest. */
+static bool guess_some_deaths(struct search *search, struct guess guess, unsigned mortal,
+                              unsigned odd_ones)
+{
+    unsigned price = SOME_DIED * (1 + odd_ones);
+    unsigned count = (unsigned)__builtin_popcount(mortal);
+    for (unsigned dead = (mortal - 1) & mortal; dead && can_afford(search, guess.price + price);
+         dead = (dead - 1) & mortal) {
+        unsigned died = (unsigned)__builtin_popcount(dead);
+        if ((died == odd_ones || died == count - odd_ones) &&
+            fold_alive(search, guess, guess.alive & ~dead, price))
+            return true;
+    }
+    return false;
+}
+
 static bool guess_deaths(struct search *search, struct guess guess)
 {
     unsigned mortal = guess.alive & search->request->missing;
@@ -99,16 +114,10 @@ static bool guess_deaths(struct search *search, struct guess guess)
         return false;
     if (fold_alive(search, guess, guess.alive & ~mortal, ALL_DIED))
         return true;
-    if (!(mortal & (mortal - 1)) || !can_afford(search, guess.price + 2 * SOME_DIED))
-        return false;
-
-    for (unsigned dead = (mortal - 1) & mortal; dead; dead = (dead - 1) & mortal) {
-        unsigned died = (unsigned)__builtin_popcount(dead);
-        unsigned lived = (unsigned)__builtin_popcount(mortal & ~dead);
-        unsigned odd_ones = died < lived ? died : lived;
-        if (fold_alive(search, guess, guess.alive & ~dead, SOME_DIED * (1 + odd_ones)))
+    unsigned count = (unsigned)__builtin_popcount(mortal);
+    for (unsigned odd_ones = 1; 2 * odd_ones <= count; odd_ones++)
+        if (guess_some_deaths(search, guess, mortal, odd_ones))
             return true;
-    }
     return false;
 }
 
@@ -116,7 +125,7 @@ static bool guess_appearance(struct search *search, struct guess guess)
 {
     unsigned absent = search->request->missing & ~(unsigned)guess.alive &
                       ~(unsigned)search->hops[guess.passed].expected.likely.carried;
-    for (; absent; absent &= absent - 1)
+    for (; absent && can_afford(search, guess.price + APPEARED); absent &= absent - 1)
         if (fold_alive(search, guess, guess.alive | (absent & -absent), APPEARED))
             return true;
     return false;

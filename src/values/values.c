@@ -83,6 +83,10 @@ void values_add_number(struct values *values, struct bytes name, struct bytes un
         number_spell(value->number, number);
 }
 
+enum {
+    KEPT_DECIMALS = VALUE_NUMBER_MAX_SIZE - (sizeof "1.e31" - 1)
+};
+
 static size_t digits_at(struct bytes text, size_t at)
 {
     size_t end = at;
@@ -127,18 +131,44 @@ static bool is_plain(struct bytes number)
            number.size <= VALUE_NUMBER_MAX_SIZE;
 }
 
+/*
+ * A whole number that is padded with zeros, or too long to keep, is spelled from its own digits.
+ * Through a double it would cost more than verifying the reading does.
+ */
+static void spell_whole(char text[VALUE_NUMBER_MAX_SIZE + 1], struct bytes digits)
+{
+    while (digits.size > 1 && digits.at[0] == '0')
+        digits = (struct bytes){digits.at + 1, digits.size - 1};
+    if (digits.size <= VALUE_NUMBER_MAX_SIZE) {
+        set_text(text, digits);
+        return;
+    }
+    size_t exponent = digits.size - 1;
+    *text++ = (char)digits.at[0];
+    *text++ = '.';
+    memcpy(text, digits.at + 1, KEPT_DECIMALS);
+    text += KEPT_DECIMALS;
+    *text++ = 'e';
+    *text++ = (char)('0' + exponent / 10);
+    *text++ = (char)('0' + exponent % 10);
+    *text = '\0';
+}
+
 void values_add_text(struct values *values, struct bytes name, struct bytes unit,
                      struct bytes number)
 {
     char text[64];
     if (!number.size || number.size >= sizeof text || number_size(number) != number.size)
         return;
-    if (!is_plain(number)) {
+    bool is_whole = digits_at(number, 0) == number.size;
+    if (!is_whole && !is_plain(number)) {
         set_text(text, number);
         values_add_number(values, name, unit, strtod(text, NULL));
         return;
     }
     struct value *value = values_place(values, name, unit);
-    if (value)
+    if (value && is_whole)
+        spell_whole(value->number, number);
+    else if (value)
         set_text(value->number, number);
 }
