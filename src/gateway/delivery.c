@@ -101,7 +101,7 @@ bool delivery_drop_copy(struct delivery *delivery, const struct member *origin,
         return false;
     struct history *history = delivery->history;
     const struct reading_summary *first =
-        last_chance ? history_look_up(history, entry) : history_recall(history, entry);
+        last_chance ? history_look_up_unproven(history, entry) : history_recall(history, entry);
     if (!first || first->content != history_summarise(history, entry).content)
         return false;
     if (!last_chance && !is_honest_repeat(delivery, first, entry))

@@ -7,7 +7,11 @@
 enum {
     SUMMARIES = LARGE_TABLE(65536),
     LOOKUPS_PER_SECOND = 500,
-    OWN_LOOKUPS = 4, /* of one source in a row when those are spent; then one a second */
+    OWN_LOOKUPS = 4, /* for one source's resends when those are spent; then one a second */
+    /* A look reads and hashes a block of the log, and any node can make packets that prove nothing.
+     */
+    UNPROVEN_PER_SECOND = 20,
+    UNPROVEN_BURST_S = 25,
 };
 
 void history_start(struct history *history)
@@ -92,30 +96,42 @@ static bool add_found(void *context, const struct entry *entry)
     return true;
 }
 
-static bool may_look_up(struct history *history, uint32_t origin)
+static bool may_look_up(struct history *history, const struct entry *entry)
 {
     int64_t now = history->context->now;
-    struct token_bucket *own = member_state(members_find(history->members, origin), history->slot);
+    const struct member *origin = members_find(history->members, entry->origin.id);
     return bucket_take(&history->lookups, now, LOOKUPS_PER_SECOND, 1, 1) ||
-           bucket_take(own, now, 1, OWN_LOOKUPS, 1);
+           (entry->flags & ENTRY_RESENT &&
+            bucket_take(member_state(origin, history->slot), now, 1, OWN_LOOKUPS, 1));
 }
 
-/* False if it may not be asked now, or did not answer. */
+/* False if it did not answer. */
 static bool ask_ledger(struct history *history, const struct entry *entry)
 {
     const struct gateway_options *options = &history->context->options;
-    return options->find && may_look_up(history, entry->origin.id) &&
+    return options->find &&
            options->find(options->context, entry->origin.id, entry->seq, add_found, history);
 }
 
 const struct reading_summary *history_look_up(struct history *history, const struct entry *entry)
 {
-    if (!history_recall(history, entry))
+    if (!history_recall(history, entry) && may_look_up(history, entry))
+        (void)ask_ledger(history, entry);
+    return history_recall(history, entry);
+}
+
+const struct reading_summary *history_look_up_unproven(struct history *history,
+                                                       const struct entry *entry)
+{
+    if (!history_recall(history, entry) &&
+        bucket_take(&history->unproven_lookups, history->context->now, UNPROVEN_PER_SECOND,
+                    UNPROVEN_BURST_S, 1))
         (void)ask_ledger(history, entry);
     return history_recall(history, entry);
 }
 
 bool history_is_gone(struct history *history, const struct entry *entry)
 {
-    return ask_ledger(history, entry) && !history_recall(history, entry);
+    return may_look_up(history, entry) && ask_ledger(history, entry) &&
+           !history_recall(history, entry);
 }

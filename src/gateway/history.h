@@ -3,7 +3,7 @@
  * a cloned key.
  *
  * - This is a cache. What it has forgotten is looked up in the ledger, at a bounded rate,
- *   of which each source has a little to itself.
+ *   of which each source has a little for its own resends.
  * - It never decides whether a number is new: the replay window does.
  */
 #ifndef ZIRCON_GATEWAY_HISTORY_H
@@ -27,7 +27,7 @@ struct history {
 
     struct member_slot slot;
     struct reading_summary *summaries;
-    struct token_bucket lookups;
+    struct token_bucket lookups, unproven_lookups;
 };
 
 void history_start(struct history *history);
@@ -44,6 +44,9 @@ const struct reading_summary *history_recall(const struct history *history,
                                              const struct entry *entry);
 /* The same, with a look into the ledger if need be. */
 const struct reading_summary *history_look_up(struct history *history, const struct entry *entry);
+/* The same for a packet that has not verified. Those have a small budget of their own. */
+const struct reading_summary *history_look_up_unproven(struct history *history,
+                                                       const struct entry *entry);
 
 /* True only if the ledger was asked just now, and has no such reading. */
 bool history_is_gone(struct history *history, const struct entry *entry);
