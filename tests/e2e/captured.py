@@ -13,7 +13,7 @@ from links import udp_socket
 MAGIC = b"\xffZC\x01"
 QUESTION, ANSWER = 4, 68
 STORE, STORE_WATERMARK, QUERY, STORE_NEXT, DELETE = range(1, 6)
-TAG, CHAIN, SEAL, CHECK = 4, 5, 7, 9  # what a derived key is for
+TAG, CHAIN, DIGEST, SEAL, CHECK = 4, 5, 6, 7, 9  # what a derived key is for
 
 
 def openssl(*args, input):
@@ -61,8 +61,10 @@ class Captured:
     def tag(self, reading, head):
         return cmac(derive(self.secret, TAG), reading + head)[:8]
 
-    def extend(self, head, tag, hop):
-        return aes(derive(self.secret, CHAIN), tag + head[:7] + bytes([hop]))[:8]
+    def step(self, reading, head, tag, hop):
+        digest = cmac(derive(self.secret, DIGEST), reading + head)
+        block = xor(tag + bytes(7), digest) + bytes([0x80 | hop])
+        return aes(derive(self.secret, CHAIN), block)[:8]
 
     def mark(self, payload, head, tag, hops=0, slot=None):
         """The whole datagram, with a good hop check."""

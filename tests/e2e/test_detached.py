@@ -74,4 +74,4 @@ def test_the_chained_watermark_agrees_with_openssl(net, link):
     head = header(source.id, 1, int.from_bytes(source.header_of(carried)[7:], "big"))
     tag = source.tag(b"21.5", head)
     assert first.data() == [source.mark(b"21.5", head, tag)]
-    assert carried == source.mark(b"21.5", head, relay.extend(head, tag, 1), hops=1)
+    assert carried == source.mark(b"21.5", head, relay.step(b"21.5", head, tag, 1), hops=1)
