@@ -5,7 +5,7 @@ if(ESP_PLATFORM)
   return()
 endif()
 
-project(zircon VERSION 1.0.0 LANGUAGES C)
+project(zircon VERSION 1.1.0 LANGUAGES C)
 
 # Inside another project, Zircon is its freestanding library and nothing else.
 if(NOT CMAKE_SOURCE_DIR STREQUAL PROJECT_SOURCE_DIR)

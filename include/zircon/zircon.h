@@ -16,7 +16,7 @@
 extern "C" {
 #endif
 
-#define ZIRCON_VERSION "1.0.0"
+#define ZIRCON_VERSION "1.1.0"
 
 enum {
     ZIRCON_WATERMARK_SIZE = 24,
