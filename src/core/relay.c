@@ -58,8 +58,8 @@ enum zircon_status zc_relay_open(struct zircon_relay *relay, const struct zircon
     set_default(&relay->config.retry_ms, ZC_USUAL_RETRY_MS);
     set_default(&relay->config.hello_ms, ZC_USUAL_HELLO_MS);
     set_default(&relay->config.copy_ms, ZC_USUAL_COPY_MS);
-    relay->timer =
-        (struct zircon_timer){relay->config.retry_ms, relay->config.retry_ms, relay->source.id};
+    relay->timer = (struct zircon_timer){relay->config.retry_ms, relay->config.retry_ms,
+                                         relay->source.id * UINT32_C(0x9E3779B9)};
     relay->way_limit = ZIRCON_MAX_DATAGRAM;
     relay->complete_since = relay->heard_at = now;
     /* Everything that is paced may happen at once. */
