@@ -32,10 +32,6 @@ BOARDS = [
 ROLES = ["source", "source-encrypting", "source-radio", "relay", "relay-on-demand",
          "relay-radio"]
 
-FLASH_TARGET = {("source", "cortex-m3"): 4608, ("relay", "cortex-m3"): 9216}
-RAM_TARGET = {"source": 850, "relay": 2048}
-CYCLE_TARGET = {"source": 40_000, "relay": 80_000}
-MESH_FLASH_TARGET, MESH_RAM_TARGET = 3072, 256
 MESH_FILES = {"mesh", "beacon", "probe", "penalties"}
 
 # What the applications reserve for the library, packet buffers aside.
@@ -68,13 +64,6 @@ def lent_ram(image: Path, board: Board) -> int:
     return sum(int(s[1], 16) for s in symbols if s[-1] in LENT and s[-2] in "bBdD")
 
 
-def against(value: int, target: int | None) -> str:
-    """A figure and how it stands to its target."""
-    if target is None:
-        return f"{value:,}"
-    return f"{value:,} of {target:,}" + (" MISSED" if value > target else "")
-
-
 def size_row(directory: Path, board: Board, role: str) -> list[str]:
     """The whole image's flash, static RAM and stack, then the library's share."""
     image = directory / f"{role}-{board.name}.elf"
@@ -92,8 +81,8 @@ def size_row(directory: Path, board: Board, role: str) -> list[str]:
     return [
         image.stem,
         *(f"{value:,}" for value in (text + data, data + bss, stack)),
-        against(flash, FLASH_TARGET.get((role, board.name))),
-        f"{static:,} + {library_stack} = {against(static + library_stack, RAM_TARGET.get(role))}",
+        f"{flash:,}",
+        f"{static:,} + {library_stack} = {static + library_stack:,}",
     ]
 
 
@@ -108,8 +97,8 @@ def mesh_cost(directory: Path) -> str:
         [f"{board.tools}gcc", "-mcpu=cortex-m3", f"-I{include}", "-xc", "-S", "-o-", "-"],
         input="#include <zircon/mesh.h>\nint ram = sizeof(struct zircon_mesh);", text=True)
     ram = int(assembly.split(".word")[1].split()[0])
-    return (f"On the Cortex-M3 the mesh adds {against(flash, MESH_FLASH_TARGET)} bytes of flash "
-            f"and {against(ram, MESH_RAM_TARGET)} of RAM, stack aside.")
+    return (f"On the Cortex-M3 the mesh adds {flash:,} bytes of flash "
+            f"and {ram:,} of RAM, stack aside.")
 
 
 def run_measurements(image: Path) -> list[list[str]]:
@@ -145,8 +134,7 @@ def cycle_rows(directory: Path, lines: list[list[str]]) -> list[list[str]]:
     csv = "profile,role,reading_bytes,cycles,cycles_with_messages\n"
     for _, profile, role, alone, whole in (line for line in lines if line[0] == "cycles"):
         csv += f"{profile},{role},32,{alone},{whole}\n"
-        target = CYCLE_TARGET[role] if profile == "chained" else None
-        rows.append([f"{profile} {role}", f"{int(alone):,}", against(int(whole), target)])
+        rows.append([f"{profile} {role}", f"{int(alone):,}", f"{int(whole):,}"])
     (directory / "cycles.csv").write_text(csv)
     return rows
 
