@@ -159,6 +159,37 @@ static struct relay_word *word_of(struct finding *finding, uint32_t relay, unsig
     return NULL;
 }
 
+/* Whether the tag of number `seq` says that a relay has had a number that it had not before. */
+static bool contradicts(struct finding *finding, uint32_t seq, const struct path *path)
+{
+    for (unsigned i = 0; i < path->hops; i++) {
+        const struct relay_word *word = word_of(finding, path->relays[i], i);
+        for (unsigned n = 0; word && n < ZC_TESTIMONY_NUMBERS; n++)
+            if (path->testimonies[i].carried >> n & 1 && covers(finding, seq - 1 - n) &&
+                word->had_not & ~word->had & finding_bit(finding, seq - 1 - n))
+                return true;
+    }
+    return false;
+}
+
+/*
+ * "I had not" holds only for the moment at which it was said. Once some of a finding's numbers turn
+ * out to have been overtaken, the others may have come later too.
+ */
+static bool doubt_if_overtaken(struct finding *finding, const struct zc_mark *mark,
+                               const struct path *path)
+{
+    uint32_t seq = zc_mark_seq(mark);
+    bool came_late = finding->known_sent && covers(finding, seq) && zc_mark_gets_testimony(mark);
+    if (!came_late && !contradicts(finding, seq, path))
+        return false;
+    for (unsigned i = 0; i < finding->hops; i++) {
+        finding->words[i].had_not = 0;
+        finding->words[i].has_answered = false;
+    }
+    return true;
+}
+
 /* Takes in what the tag of number `seq` says about the numbers of one finding. */
 static void note_testimonies(const struct findings *findings, struct finding *finding, uint32_t seq,
                              const struct path *path)
@@ -230,8 +261,9 @@ void findings_note_packet(struct findings *findings, const struct member *origin
         bool is_new = finding->first >= next && finding->known_sent;
         if (!is_new && (uint64_t)finding->first + finding->count + ZC_TESTIMONY_NUMBERS <= seq)
             break;
+        bool in_doubt = doubt_if_overtaken(finding, mark, path);
         note_testimonies(findings, finding, seq, path);
-        if (is_new && needs_answer(findings, finding))
+        if ((is_new || in_doubt) && needs_answer(findings, finding))
             questions_add(findings->questions, origin, finding->first, ZC_QUESTION_NUMBERS,
                           way_back);
     }

@@ -60,6 +60,24 @@ a_link_that_was_one_way_from_the_start_works_even_if_the_first_reading_is_lost(v
     rig_free(rig);
 }
 
+static void a_reading_that_comes_late_reopens_the_loss_of_its_neighbour(void **state)
+{
+    (void)state;
+    struct rig *rig = steady_rig(NULL, false, ALL_ON_DEMAND);
+    struct parcel late = rig_stamp(rig, S1, "late", 0);
+    struct parcel doomed = rig_stamp(rig, S1, "late, and then lost", 0);
+    (void)rig_send(rig, S1, "overtakes both", 0);
+    rig_run(rig, 10);
+    rig_inject(rig, &late);
+    rig_run(rig, 10);
+    tapped.lose_from = R2;
+    rig_inject(rig, &doomed);
+    rig_run(rig, SETTLE_MS);
+    assert_came_by_line(rig, 3);
+    assert_lost_between(rig, 4, R2, R3);
+    rig_free(rig);
+}
+
 static void losses_further_back_than_a_tag_reaches_are_placed_by_asking(void **state)
 {
     (void)state;
@@ -310,6 +328,7 @@ int main(void)
         cmocka_unit_test(the_next_reading_places_losses_on_any_links_with_the_way_back_cut),
         cmocka_unit_test(
             a_link_that_was_one_way_from_the_start_works_even_if_the_first_reading_is_lost),
+        cmocka_unit_test(a_reading_that_comes_late_reopens_the_loss_of_its_neighbour),
         cmocka_unit_test(losses_further_back_than_a_tag_reaches_are_placed_by_asking),
         cmocka_unit_test(a_relay_claims_nothing_beyond_its_memory),
         cmocka_unit_test(the_losses_of_a_silent_source_are_placed_by_asking),
