@@ -210,7 +210,7 @@ static enum zircon_status take_own(struct zircon_relay *relay, const struct zc_m
     }
     if (type == ZC_KEY || type == ZC_SHORT_KEY) {
         /* The first answer shows that the trip takes at least as long as its hello has waited. */
-        if (!relay->timer.measured && relay->wants_key)
+        if (!relay->timer.measured && relay->wants_key && relay->waiting)
             relay->timer.wait_ms = zc_max(relay->timer.wait_ms, 2 * (now - relay->hello_at));
         relay->wants_key = relay->awaits_key = false;
     }

@@ -191,7 +191,8 @@ bool blame_packet(const struct packet_evidence *evidence, const struct absence_e
     const struct record *last_good = complete && !superseded ? intact : NULL;
     if (!intact && !has_forked(&weighed) && last_that_held(&weighed, HELD_OTHER, end, NULL)) {
         last_good = complete ? last_that_held(&weighed, HELD_OTHER, end, absence) : NULL;
-        forged |= last_good || superseded;
+        /* What a relay asks about is not dropped as a copy, and so may be the delivered reading. */
+        forged |= last_good || (superseded && holder == GATEWAY_ID);
     }
 
     /* A packet goes no further than a relay that asks, so other relays may lie beyond that one. */
@@ -351,9 +352,12 @@ bool blame_recorded_loss(const struct loss_evidence *evidence, struct stretch *s
         return true;
     }
     /* A packet that comes to a relay with a hop count near the limit was made to die further on. */
-    bool doomed = first->hop > FAR_HOP || records->hops >> ZIRCON_MAX_RELAYS;
-    *stretch = doomed ? (struct stretch){evidence->origin, first->relay}
-                      : (struct stretch){first->relay, GATEWAY_ID};
+    if (first->hop > FAR_HOP)
+        *stretch = (struct stretch){evidence->origin, first->relay};
+    else if (records->hops >> ZIRCON_MAX_RELAYS) /* or another relay only says so */
+        *stretch = (struct stretch){evidence->origin, GATEWAY_ID};
+    else
+        *stretch = (struct stretch){first->relay, GATEWAY_ID};
     return true;
 }
 

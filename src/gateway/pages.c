@@ -247,8 +247,8 @@ static void restore(struct pages *pages, struct saved_member *saved)
     sequence->dropped_at = pages->context->now;
     saved->sequence = (struct sequence){0};
 
-    members_date(pages->members, member->id, saved->enrolled_ms, saved->replaced_ms,
-                 pages->context->clock_offset);
+    members_date(pages->members, member->id, earliest(saved->enrolled_ms, unix_now(pages->context)),
+                 saved->replaced_ms, pages->context->clock_offset);
     contacts_set_message(pages->contacts, member, saved->boot, saved->messages);
     contacts_restore(pages->contacts, member, saved->epoch, saved->seen_ms);
     ways_note_link(pages->ways, member, saved->link_flags);

@@ -122,6 +122,13 @@ bool sequence_has_had_alert(const struct sequence *sequence, uint32_t seq)
 
 bool sequence_note_alert(struct sequence *sequence, struct exemption exemption)
 {
+    /* An earlier alert that was only one relay's word may not be the last. A packet's verdict is.
+     */
+    const struct exemption *earlier = sequence_exemption(sequence, exemption.last);
+    if (earlier && earlier->witness && !exemption.witness) {
+        sequence_add_exemption(sequence, exemption);
+        return false;
+    }
     if (sequence_has_had_alert(sequence, exemption.last) ||
         !sequence_is_new(sequence, exemption.last))
         return false;

@@ -99,7 +99,7 @@ bool sequence_was_skipped(const struct sequence *sequence, uint32_t seq);
 /* For a number that was not delivered. */
 bool sequence_has_had_alert(const struct sequence *sequence, uint32_t seq);
 
-/* Notes an alert. False, and nothing changes, if the last number was delivered or has had one. */
+/* Notes an alert. False if the last number was delivered or has had one. */
 bool sequence_note_alert(struct sequence *sequence, struct exemption exemption);
 
 /* Without room, the oldest about an alert goes, and its numbers may get a `lost` alert as well. */

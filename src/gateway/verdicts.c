@@ -184,11 +184,6 @@ void verdicts_refuse(struct verdicts *verdicts, const struct packet *packet)
     alerts_raise(verdicts->alerts, &entry, forged ? ALERT_FORGED : ALERT_UNPROVEN);
     struct sequence *sequence = sequence_of(verdicts->sequences, packet->origin);
     sequence->unverified_at = verdicts->context->now;
-    /* An earlier alert that was only one relay's word may not be the last. This one is. */
-    const struct exemption *earlier = sequence_exemption(sequence, entry.seq);
-    struct exemption exemption = {entry.seq, entry.seq, EXEMPT_UNVERIFIED};
-    if (earlier && earlier->witness)
-        sequence_add_exemption(sequence, exemption);
-    else
-        (void)sequence_note_alert(sequence, exemption);
+    (void)sequence_note_alert(sequence,
+                              (struct exemption){entry.seq, entry.seq, EXEMPT_UNVERIFIED});
 }

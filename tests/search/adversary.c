@@ -309,6 +309,7 @@ static void invent(struct adversary *adversary, const int32_t *arguments)
         uint32_t id = (origin->id + (spread == SPREAD_NODES ? i : 0)) % (ZC_MAX_NODE + 1);
         uint32_t seq = latest + (uint32_t)arguments[2] + (spread == SPREAD_NUMBERS ? i : 0);
         uint32_t hop = ((uint32_t)arguments[3] + (spread == SPREAD_HOPS ? i : 0)) & ZC_HOPS_MASK;
+        adversary->truth->claimed_last_hop |= hop == ZIRCON_MAX_RELAYS;
         uint32_t evidence = arguments[0] == INVENT_FITTING
                                 ? fitting_evidence(adversary, origin->id, (int32_t)hop)
                                 : (uint32_t)random_next(&adversary->random);

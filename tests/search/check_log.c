@@ -157,7 +157,7 @@ static bool is_within_a_limit(const struct truth *truth, const struct entry *ale
         alert->before.id != GATEWAY && truth->carried[alert->before.id] >= FLOOD)
         return true;
     /* "Invented records" */
-    if (whole_way && truth->replayed)
+    if (whole_way && (truth->replayed || truth->claimed_last_hop))
         return true;
     /* "Floods": one that comes through the stretch can crowd out the evidence there. */
     if (alert->kind == ALERT_UNPROVEN && truth->flood >= FLOOD &&

@@ -18,6 +18,7 @@ struct model_scenario {
     int32_t losing[NODES];        /* packets that the node's link is yet to lose */
     struct true_reading *sending; /* what a source is sending for the first time just now */
     uint32_t unanswered;          /* at the receiver of the parcel that is arriving */
+    int64_t reading_at;           /* when the last reading was logged */
     FILE *trace;
 };
 
@@ -62,6 +63,8 @@ static void logged(void *context, const struct entry *entry)
     struct model_scenario *scenario = context;
     if (scenario->trace)
         trace_entry(scenario->trace, scenario->network, entry);
+    if (entry->type == ENTRY_READING)
+        scenario->reading_at = scenario->network->now;
     check_entry(&scenario->breach, &scenario->truth, entry);
 }
 
@@ -255,10 +258,10 @@ static void wind_down(struct model_scenario *scenario)
         if (network->nodes[id].node)
             send_reading(scenario, &network->nodes[id], MANNER_PLAIN);
     /* Held messages make a way seem slow, and the gateway then waits longer. */
-    for (int64_t began = network->now;
-         !network->storm &&
-         network->now <
-             began + 2 * (int64_t)gateway_counters(network->gateway).loss_timeout_ms + SETTLE_MS;)
+    scenario->reading_at = network->now;
+    while (!network->storm &&
+           network->now < scenario->reading_at + SETTLE_MS +
+                              2 * (int64_t)gateway_counters(network->gateway).loss_timeout_ms)
         network_run(network, SETTLE_MS);
     check_nodes(&scenario->breach, &scenario->truth);
     check_end(&scenario->breach, &scenario->truth);

@@ -79,7 +79,8 @@ struct truth {
     node_set rerouted;        /* nodes that changed their next hop */
     uint32_t carried[NODES];  /* packets */
     bool gateway_crashed;
-    bool replayed; /* a relay has reported a replay */
+    bool claimed_last_hop; /* the adversary has invented a record of hop 63 */
+    bool replayed;         /* a relay has reported a replay */
     bool clock_stepped, disk_stalled;
     uint32_t flood;             /* packets and records that the adversary has made up */
     uint32_t boots[NODES];      /* counted here, across enrolments */
