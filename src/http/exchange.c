@@ -18,7 +18,8 @@ static bool looks_like_a_filter(const char *name)
 bool exchange_allow(struct exchange *exchange, const char *names)
 {
     const struct http_request *request = exchange->request;
-    if (request->bad_query)
+    bool is_bare_word = !strpbrk(request->query, "=&") && !looks_like_a_filter(request->query);
+    if (request->bad_query && !is_bare_word)
         return refuse(exchange, 400,
                       "the query must be up to %d pairs, as in ?name=value&name=value",
                       HTTP_MAX_PARAMETERS);

@@ -137,9 +137,9 @@ static void on_request(struct evhttp_request *request, void *context)
     const char *encoded = evhttp_uri_get_path(uri);
     const char *query = evhttp_uri_get_query(uri);
     char *path = evhttp_uridecode(encoded ? encoded : "", 0, NULL);
-    struct http_request asked = {path ? path : ""};
+    struct http_request asked = {path ? path : "", .query = query ? query : ""};
     struct evkeyvalq parameters;
-    asked.bad_query = evhttp_parse_query_str(query ? query : "", &parameters) != 0;
+    asked.bad_query = evhttp_parse_query_str(asked.query, &parameters) != 0;
     const struct evkeyval *pair = parameters.tqh_first;
     for (; pair && asked.parameter_count < HTTP_MAX_PARAMETERS; pair = pair->next.tqe_next)
         asked.parameters[asked.parameter_count++] = (struct http_parameter){pair->key, pair->value};

@@ -25,7 +25,8 @@ struct http_request {
     const char *path;
     struct http_parameter parameters[HTTP_MAX_PARAMETERS];
     size_t parameter_count;
-    bool bad_query; /* it is malformed, or has more parameters */
+    bool bad_query;    /* it is malformed, or has more parameters */
+    const char *query; /* as it came; never NULL */
 };
 
 /* It starts as 200, plain text and empty. */

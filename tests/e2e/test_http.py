@@ -112,6 +112,7 @@ def test_a_parameter_that_is_no_filter_is_ignored_as_in_release_1(net):
     site = Site(net.gateway(*HTTP))
     for name in "_", "t", "v", "ts", "nocache", "cachebust", "timestamp":
         assert site.api(f"network?window=5m&{name}=1")["readings"] == 0
+    assert site.api("network?1766570000")["readings"] == 0
     for name in "via", "kind", "Origin", "snice":
         assert site.request(f"/api/v1/events?{name}=1").status == 400
 
