@@ -228,8 +228,8 @@ static bool save_rest(struct intake *intake)
     if (spool.unsaved)
         say("the last %" PRIu64 " readings could not be saved", spool.unsaved);
     if (spool.waiting > spool.unsaved)
-        say("%" PRIu64 " readings wait in %s; the same command will send them",
-            spool.waiting - spool.unsaved, spool.path);
+        say("%" PRIu64 " %s in %s; run the same command to go on", spool.waiting - spool.unsaved,
+            spool.waiting - spool.unsaved == 1 ? "reading waits" : "readings wait", spool.path);
     return !spool.waiting && !spool.failed;
 }
 
