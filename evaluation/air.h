@@ -30,7 +30,8 @@ struct air_costs {
     struct air_cost at[AIR_LOSSES][AIR_LINKS + 1][AIR_SCHEMES];
 };
 
-/* Zircon's is found by `zircon sim`, which must give no wrong verdict; the others' from a packet.
+/*
+ * Zircon's is found by `zircon sim`, which must give no wrong verdict; the others' from a packet.
  */
 bool air_measure(enum air_scheme scheme, unsigned links, double loss, struct air_cost *cost,
                  struct error *error);

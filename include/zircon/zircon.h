@@ -144,7 +144,8 @@ struct zircon_timer {
     bool repeated, measured;
 };
 
-/* Call on sending a reading, or sending it `again`. Returns the milliseconds until it is due again.
+/*
+ * Call on sending a reading, or sending it `again`. Returns the milliseconds until it is due again.
  */
 uint32_t zircon_timer_sent(struct zircon_timer *timer, bool again);
 

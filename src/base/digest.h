@@ -6,7 +6,8 @@
 #include <nettle/version.h>
 #include <string.h>
 
-/* Calls `function`, such as sha256_digest, and puts the first `size` bytes of its digest in `out`.
+/*
+ * Calls `function`, such as sha256_digest, and puts the first `size` bytes of its digest in `out`.
  */
 #if NETTLE_VERSION_MAJOR >= 4
 #define TAKE_DIGEST(function, context, size, out)                                                  \

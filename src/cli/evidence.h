@@ -15,7 +15,8 @@ bool evidence_read(const char *path, struct buffer *text, struct error *error);
 /* `key` is a verifier key, or a file that holds one. */
 bool evidence_key(const char *key, struct verifier *verifier, struct error *error);
 
-/* The steps of evidence_read(), for a caller that visits the lines itself. `context` is the text.
+/*
+ * The steps of evidence_read(), for a caller that visits the lines itself. `context` is the text.
  */
 bool evidence_add_line(void *context, struct line *line, struct error *error);
 bool evidence_end(const char *path, struct buffer *text, struct error *error);

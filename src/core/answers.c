@@ -3,7 +3,8 @@
 #include "core/parts.h"
 #include "core/report.h"
 
-/* A recent record has room for the testimony in its origin word, and in the low byte of its time.
+/*
+ * A recent record has room for the testimony in its origin word, and in the low byte of its time.
  */
 #define CLAIMS    UINT32_C(0x80000000)
 #define TIME_MASK UINT32_C(0xFFFFFF00)

@@ -2,7 +2,7 @@
  * An on-demand relay's ring of recent records, and its answers to the gateway's questions.
  *
  * - A question has a label but no seal, so any node can make or change one. An answer is sealed,
- * and repeats all of the question that it answers.
+ *   and repeats all of the question that it answers.
  * - An answer says how far back the relay's memory reaches, and claims nothing beyond that.
  */
 #ifndef ZIRCON_CORE_ANSWERS_H
@@ -14,7 +14,8 @@
 void zc_recent_add(struct zircon_on_demand *on_demand, const struct zircon_record *record,
                    const struct zc_testimony *testimony);
 
-/* Answers a ZC_QUESTION_PACKET or ZC_QUESTION_NUMBERS. `source` is as zc_carried_place() gives it.
+/*
+ * Answers a ZC_QUESTION_PACKET or ZC_QUESTION_NUMBERS. `source` is as zc_carried_place() gives it.
  */
 enum zircon_status zc_answer(struct zircon_relay *relay, const struct zircon_on_demand *on_demand,
                              const struct zircon_carried *source, const struct zc_mark *question,

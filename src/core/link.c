@@ -7,7 +7,8 @@ enum {
     SLOW_MS = 2000,      /* more than this, and the gateway is told before it has measured */
     USUAL_CROSSINGS = 8, /* four links, there and back */
     LARGEST_SHARE = 8,   /* no frame takes more than an eighth of an hour's airtime */
-    /* Pauses of the duty cycle that an answer may meet. A confirmation waits for an ack's trip too.
+    /*
+     * Pauses of the duty cycle that an answer may meet. A confirmation waits for an ack's trip too.
      */
     RELAY_PAUSES = 3,
     SOURCE_PAUSES = 6,

@@ -322,7 +322,8 @@ static uint32_t tick_probes(struct zircon_mesh *mesh, uint32_t now)
     if (!has_hope(mesh) || !(prober->tries || zc_prober_is_due(prober, mesh->config.probe_every)))
         return UINT32_MAX;
 
-    /* The first try waits a round, and half a round for each transmission. Later ones wait longer.
+    /*
+     * The first try waits a round, and half a round for each transmission. Later ones wait longer.
      */
     uint32_t patience = 1U + mesh->parent.cost / (2U * ZC_TRANSMISSION);
     uint32_t rounds = prober->tries ? prober->tries * patience : PROBE_SPACING;

@@ -27,8 +27,10 @@ static inline uint8_t zc_label_of_base(void)
 /* The version in a datagram that has a management message's shape; 0 for anything else. */
 unsigned zc_message_version(const uint8_t *datagram, size_t size);
 
-/* Only hellos, keys and a one-way source's detached watermarks may travel under the base key, which
- * revoked nodes keep. */
+/*
+ * Only hellos, keys and a one-way source's detached watermarks may travel under the base key, which
+ * revoked nodes keep.
+ */
 bool zc_message_fits_base(const struct zc_mark *mark, size_t size);
 
 void zc_nudge_write(uint8_t nudge[ZC_NUDGE_SIZE]);

@@ -22,8 +22,10 @@ static inline void *zc_key_memory(const struct zircon_port *port, unsigned index
 bool zc_load_network_key(struct zircon_source *source, unsigned slot,
                          const uint8_t key[ZC_KEY_SIZE]);
 
-/* Loads the state, or starts it from the identity, and counts this boot in memory. Needs the seal
- * keys. */
+/*
+ * Loads the state, or starts it from the identity, and counts this boot in memory. Needs the seal
+ * keys.
+ */
 enum zircon_status zc_state_start(struct zircon_source *source,
                                   const uint8_t identity[ZIRCON_IDENTITY_SIZE]);
 

@@ -1,4 +1,5 @@
-/* Tells Zircon's own files apart by their first bytes, for when one is given in place of another.
+/*
+ * Tells Zircon's own files apart by their first bytes, for when one is given in place of another.
  */
 #ifndef ZIRCON_DIRECTORY_OWN_FILES_H
 #define ZIRCON_DIRECTORY_OWN_FILES_H

@@ -32,7 +32,8 @@ static bool add_cell(struct buffer *out, struct bytes text)
 
     for (size_t at = 0, size = 0; at < text.size; at += size) {
         struct bytes rest = {text.at + at, text.size - at};
-        /* Where the list separator is a semicolon or a tab, spreadsheets start a cell after each.
+        /*
+         * Where the list separator is a semicolon or a tab, spreadsheets start a cell after each.
          */
         if ((!at || is_one_of(text.at[at - 1], ";\t")) && starts_formula(rest)) {
             buffer_add_text(out, "'");

@@ -73,7 +73,8 @@ bool activity_is_ahead_of_clock(const struct activity *activity, const struct me
     return activity_of(activity, origin)->reading_ms > unix_now(activity->context) + CLOCK_SLACK_MS;
 }
 
-/* It rises fast and falls slowly, so that a source which sends in bursts is measured by its rests.
+/*
+ * It rises fast and falls slowly, so that a source which sends in bursts is measured by its rests.
  */
 static uint32_t next_interval(uint32_t interval, int64_t pause)
 {
@@ -104,7 +105,8 @@ static void note_setting_out(const struct activity *activity, struct source_acti
     if (transit != HOP_TIME_UNKNOWN) {
         own->set_out_at = arrived - transit;
     } else {
-        /* Someone may have held it for longer than any way takes. Then only its capture time shows.
+        /*
+         * Someone may have held it for longer than any way takes. Then only its capture time shows.
          */
         int64_t captured =
             entry->time ? INT64_C(1000) * entry->time - context->clock_offset : NEVER;

@@ -4,7 +4,7 @@
  *
  * - A silence gets one alert, and ends with the next reading.
  * - A source can fall silent once its pace is known: from the operator and one reading, or else
- * from a few readings.
+ *   from a few readings.
  */
 #ifndef ZIRCON_GATEWAY_ACTIVITY_H
 #define ZIRCON_GATEWAY_ACTIVITY_H

@@ -56,7 +56,8 @@ static void take_packet_answer(struct answers *answers, const struct question *q
         }
         record.tag_start = zc_get16(item + ZC_ITEM_EVIDENCE_AT);
         record.digest_start = zc_get16(item + ZC_ITEM_DIGEST_AT);
-        /* Its ring may have lost the record of another version, which would have told against it.
+        /*
+         * Its ring may have lost the record of another version, which would have told against it.
          */
         trail->records.incomplete |= !told_all;
         is_news |= trail_add_record(answers->trails, trail, &record);

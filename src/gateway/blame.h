@@ -36,8 +36,10 @@ struct absence_evidence {
 bool blame_packet(const struct packet_evidence *evidence, const struct absence_evidence *absence,
                   uint32_t holder, bool superseded, struct stretch *stretch);
 
-/* Where a replay came in, going by which relays of its path recorded it again. That
- * says nothing if one of them sends records only on demand. */
+/*
+ * Where a replay came in, going by which relays of its path recorded it again. That says nothing if
+ * one of them sends records only on demand.
+ */
 struct stretch blame_replay(uint32_t origin, const struct path *path, bool has_on_demand,
                             uint32_t first_came);
 

@@ -4,8 +4,8 @@
  * - Records and known routes only suggest which keys to try. The proof is that the result equals
  *   the tag that came. So false evidence can hide a path, but cannot make one.
  * - A step of release 1 does not cover the reading, so the relay's record has to. It is taken
- * without a record only from a relay that has never made the other step, and has no record against
- * it.
+ *   without a record only from a relay that has never made the other step, and has no record
+ *   against it.
  * - These functions keep no state, and their work is bounded.
  */
 #ifndef ZIRCON_GATEWAY_CHAIN_H

@@ -46,7 +46,8 @@ void coverage_forget(struct coverage *coverage, const struct member *relay);
 /* One of the relay's records has found no room. */
 void coverage_note_refusal(struct coverage *coverage, const struct member *relay);
 
-/* Asks the relays of a route for their records up to now, unless those come anyway. It may be NULL.
+/*
+ * Asks the relays of a route for their records up to now, unless those come anyway. It may be NULL.
  */
 void coverage_poll(struct coverage *coverage, const struct route *route);
 /* The same for one relay. */

@@ -9,7 +9,8 @@ enum {
     MAX_POOL_BYTES = 4 << 20,
     MARKS_PER_SOURCE = 1024,
     EQUAL_MARKS = 16, /* of one source, with one checksum */
-    /* Anyone can make readings with one checksum. A watermark looks at so many, and tries so many.
+    /*
+     * Anyone can make readings with one checksum. A watermark looks at so many, and tries so many.
      */
     MAX_LOOKS = 4096,
     MAX_TRIES = 64,

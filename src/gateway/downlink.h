@@ -2,7 +2,7 @@
  * Sealing and sending messages to nodes.
  *
  * - Relays drop a message that they have seen, so no two have the same number, even across
- * restarts.
+ *   restarts.
  * - A message is labelled under a network key that its receiver holds.
  */
 #ifndef ZIRCON_GATEWAY_DOWNLINK_H

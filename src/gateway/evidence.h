@@ -32,7 +32,8 @@ struct record {
     uint8_t hop;
     uint8_t timing; /* enum record_timing */
 
-    /* An on-demand relay gave it in answer to a question, and perhaps said that it has no others.
+    /*
+     * An on-demand relay gave it in answer to a question, and perhaps said that it has no others.
      */
     bool is_answer, is_all;
     struct zc_testimony testimony;

@@ -8,7 +8,8 @@ enum {
     SUMMARIES = LARGE_TABLE(65536),
     LOOKUPS_PER_SECOND = 500,
     OWN_LOOKUPS = 4, /* for one source's resends when those are spent; then one a second */
-    /* A look reads and hashes a block of the log, and any node can make packets that prove nothing.
+    /*
+     * A look reads and hashes a block of the log, and any node can make packets that prove nothing.
      */
     UNPROVEN_PER_SECOND = 20,
     UNPROVEN_BURST_S = 25,

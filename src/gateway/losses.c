@@ -105,7 +105,8 @@ static struct stretch widen_if_moved(const struct losses *losses, struct stretch
     return stretch;
 }
 
-/* A question that was asked before the reading is known to have been sent may have come too soon.
+/*
+ * A question that was asked before the reading is known to have been sent may have come too soon.
  */
 static const struct finding *finding_since(const struct losses *losses, const struct member *origin,
                                            uint32_t seq, int64_t sent_by)
@@ -170,8 +171,10 @@ void losses_apply(struct losses *losses, const struct member *origin, const stru
         activity_count_lost(losses->activity, origin, count);
 }
 
-/* Adds a number to the run, if relays' words show a loss that has had no alert. `trail` may be
- * NULL. */
+/*
+ * Adds a number to the run, if relays' words show a loss that has had no alert. `trail` may be
+ * NULL.
+ */
 static void report_recorded(struct losses *losses, struct lost_run *run, uint32_t seq,
                             const struct trail *trail, struct time_span span)
 {

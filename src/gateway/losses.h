@@ -5,7 +5,7 @@
  *
  * - A number gets one alert. If its packet has come, that packet's verdict is the alert.
  * - But an alert that rests on the word of a relay off the source's routes is *hearsay*. It does
- * not stand in the way of another, or that relay could hide the source's real losses.
+ *   not stand in the way of another, or that relay could hide the source's real losses.
  * - Where a finding covers a number, what on-demand relays have said places its loss.
  * - Neighbouring numbers that were lost in the same stretch share an alert.
  * - A number's records are dropped with its alert.

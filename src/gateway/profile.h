@@ -16,7 +16,8 @@ struct gateway_profile {
     void *(*start)(struct gateway_parts *parts);
     void (*stop)(void *self);
 
-    /* A working record from the ledger: this gateway's `own` from before a restart, or another's.
+    /*
+     * A working record from the ledger: this gateway's `own` from before a restart, or another's.
      */
     void (*take_stored)(void *self, const struct blob *blob, bool own);
     /* A datagram that is no management message. */

@@ -50,7 +50,8 @@ struct questions {
 void questions_start(struct questions *questions);
 void questions_stop(struct questions *questions);
 
-/* Does nothing if there is such a question already, or if the neighbour `to` has used up its share.
+/*
+ * Does nothing if there is such a question already, or if the neighbour `to` has used up its share.
  */
 void questions_add(struct questions *questions, const struct member *origin, uint32_t seq,
                    enum zc_type type, const struct zircon_address *to);

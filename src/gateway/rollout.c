@@ -38,8 +38,10 @@ static bool needs_key(const struct rollout *rollout, const struct member *member
            !member->revoked;
 }
 
-/* A guess at the limit may be wrong, and a node of release 1 needs the whole key. So both are
- * tried. */
+/*
+ * A guess at the limit may be wrong, and a node of release 1 needs the whole key. So both are
+ * tried.
+ */
 static bool needs_short_key(struct rollout *rollout, const struct member *member,
                             const struct zircon_address *to)
 {
@@ -132,8 +134,10 @@ void rollout_begin(struct rollout *rollout)
     rollout->complete = false;
 }
 
-/* True if a key was sent. Relays get it in every round. Sources, which may be asleep, get it in
- * two. */
+/*
+ * True if a key was sent. Relays get it in every round. Sources, which may be asleep, get it in
+ * two.
+ */
 static bool visit(struct rollout *rollout, const struct member *member)
 {
     const struct contact *contact = contact_of(rollout->contacts, member);

@@ -3,7 +3,7 @@
  *
  * - After a change, the key goes out in a few rounds. Later, a node gets it when it is heard.
  * - A small frame holds one key. A node that lacks the last two gets the earlier, and then the
- * later.
+ *   later.
  * - A revoked node is told so, and gets no key. A one-way source gets nothing.
  */
 #ifndef ZIRCON_GATEWAY_ROLLOUT_H

@@ -7,7 +7,8 @@
 
 #include <stdlib.h>
 
-/* A sample must stay until its probe comes: for 24 readings of each node, or a second of traffic.
+/*
+ * A sample must stay until its probe comes: for 24 readings of each node, or a second of traffic.
  */
 #define ARRIVALS LARGE_TABLE(UINT32_C(1) << 21)
 

@@ -4,7 +4,7 @@
  *
  * - A guess costs one AES block for each hop, and the right one is the relays' authenticated word.
  *   What is expected only sets the order of the guesses. It can make a search fail, but not
- * succeed.
+ *   succeed.
  * - Each *surprise* in a guess, such as a reading that died on some link, has a price. The search
  *   tries all guesses up to some total, and then raises the total.
  * - Every guess is also a chance for a forger, so a search is bounded. It keeps no state.

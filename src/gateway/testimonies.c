@@ -182,7 +182,8 @@ bool testimonies_hint(const struct testimonies *testimonies, const struct member
 
 /* ---- Learning ---- */
 
-/* Finds or adds the relay's memory, and moves it to place `at`. The least recent one may give way.
+/*
+ * Finds or adds the relay's memory, and moves it to place `at`. The least recent one may give way.
  */
 static struct relay_memory *move_memory(struct source_memories *source, uint32_t relay, unsigned at)
 {
@@ -259,7 +260,8 @@ uint32_t testimonies_remembered_from(const struct testimonies *testimonies,
     const struct relay_memory *memory = find_memory(memories_of(testimonies, origin), member);
     if (!memory || !memory->first_claim)
         return UINT32_MAX;
-    /* In its first boot it has forgotten nothing. Later, it remembers what came after that packet.
+    /*
+     * In its first boot it has forgotten nothing. Later, it remembers what came after that packet.
      */
     return memory->boot == 1 && !member->replaced_ms ? 1 : memory->first_claim;
 }

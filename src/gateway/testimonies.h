@@ -53,7 +53,8 @@ void testimonies_learn(struct testimonies *testimonies, const struct member *ori
 uint32_t testimonies_remembered_from(const struct testimonies *testimonies,
                                      const struct member *origin, uint32_t relay);
 
-/* Whether a relay that says it carried `seq` may mean a reading of the source's earlier enrolment.
+/*
+ * Whether a relay that says it carried `seq` may mean a reading of the source's earlier enrolment.
  */
 bool testimonies_may_be_former(const struct testimonies *testimonies, const struct member *origin,
                                uint32_t seq);

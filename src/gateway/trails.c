@@ -68,7 +68,8 @@ void trails_stop(struct trails *trails)
 
 /* ---- Trails ---- */
 
-/* The hash is keyed, so that nobody can aim at one bucket. Neighbouring numbers share a cache line.
+/*
+ * The hash is keyed, so that nobody can aim at one bucket. Neighbouring numbers share a cache line.
  */
 static struct trail **place_in_table(const struct trails *trails, const struct member *origin,
                                      uint32_t seq)

@@ -4,7 +4,7 @@
  *
  * - The table is bounded. Whoever adds to it first clears out what trails_next_to_evict() names.
  * - Anyone with the network key can open trails. Those of the few numbers around each source's
- * latest are *expected*, and give way last, so that a flood of others cannot push them out.
+ *   latest are *expected*, and give way last, so that a flood of others cannot push them out.
  * - Whenever records are dropped, that is noted, since blame goes by which ones are absent.
  * - A trail decides nothing. Its packets have passed the hop check, and nothing else.
  * - A relay's batch stays in the ledger for as long as a trail holds one of its records, so that a

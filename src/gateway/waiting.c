@@ -1,7 +1,8 @@
 #include "gateway/waiting.h"
 
 #include "core/link.h"
-/* A source that waits would soon repeat itself, which costs more than a hop time that is missing.
+/*
+ * A source that waits would soon repeat itself, which costs more than a hop time that is missing.
  */
 enum {
     CONFIRM_BY_MS = 10000

@@ -7,7 +7,8 @@
 
 #define CHART_PARAMETERS " since until window "
 
-/* Those that were asked for last, so that asking again reads only what is new. All zeros is none.
+/*
+ * Those that were asked for last, so that asking again reads only what is new. All zeros is none.
  */
 struct charts {
     struct {

@@ -21,7 +21,8 @@ struct block_checker {
 /* Where to load a block from, in order to check its entries from `first` on. */
 uint64_t block_check_start(const struct block_checker *checker, uint64_t first);
 
-/* Checks a block that was loaded from there, without moving it. The next read begins at `resume`.
+/*
+ * Checks a block that was loaded from there, without moving it. The next read begins at `resume`.
  */
 bool block_check(struct block_checker *checker, struct store *store, const struct frontier *tree,
                  const struct block *block, uint64_t resume, struct error *error);

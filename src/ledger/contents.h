@@ -62,7 +62,8 @@ void block_contents_add(struct block_contents *block, const struct entry *entry)
 /* It hashes only what has changed since the last call. */
 struct contents_node block_contents_node(struct block_contents *block);
 
-/* After block_contents_node(): the hashes from a list's sibling up. And the way back to the root.
+/*
+ * After block_contents_node(): the hashes from a list's sibling up. And the way back to the root.
  */
 void block_contents_path(const struct block_contents *block, unsigned list,
                          struct hash path[CONTENTS_DEPTH]);

@@ -184,8 +184,10 @@ static bool sort_entry(void *context, const struct entry *entry, struct bytes le
     return true;
 }
 
-/* Builds the tree again around the cut block. The same nodes around the old block must give the old
- * tree. */
+/*
+ * Builds the tree again around the cut block. The same nodes around the old block must give the old
+ * tree.
+ */
 static bool replace_block(struct contents_builder *builder, struct store *store,
                           struct cut_block *cut, struct error *error)
 {

@@ -73,8 +73,10 @@ bool ledger_pages(struct ledger *ledger, ledger_blob_visitor *visit, void *conte
 bool ledger_records(struct ledger *ledger, ledger_blob_visitor *visit, void *context,
                     struct error *error);
 
-/* A named place in the log that this handle's gateway keeps durably. It is 0 until saved, and 1 if
- * it was lost. */
+/*
+ * A named place in the log that this handle's gateway keeps durably. It is 0 until saved, and 1 if
+ * it was lost.
+ */
 bool ledger_cursor(struct ledger *ledger, const char *name, uint64_t *position,
                    struct error *error);
 bool ledger_save_cursor(struct ledger *ledger, const char *name, uint64_t position,

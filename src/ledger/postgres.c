@@ -38,7 +38,8 @@ static const char begin_brief[] =
 static const char begin_lengthy[] =
     BEGIN_WRITING "SET LOCAL application_name = 'zircon, lengthy';" TAKE_LOCK;
 
-/* It has no timer for one that stops halfway through a statement or its answer. A waiter ends that.
+/*
+ * It has no timer for one that stops halfway through a statement or its answer. A waiter ends that.
  */
 static const char end_stalled_holder[] =
     "SELECT pg_terminate_backend(pid) FROM pg_stat_activity"

@@ -31,7 +31,8 @@ struct intruders {
 void roster_check_reading(const struct roster *roster, const struct entry *reading,
                           struct intruders *intruders);
 
-/* Fails unless the tables hold exactly these nodes. `visit`, unless NULL, gets each row that does.
+/*
+ * Fails unless the tables hold exactly these nodes. `visit`, unless NULL, gets each row that does.
  */
 bool roster_check_tables(const struct roster *roster, struct store *store, row_visitor *visit,
                          void *context, struct error *error);

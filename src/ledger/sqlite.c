@@ -322,7 +322,8 @@ static int note_wal_pages(void *context, sqlite3 *db, const char *schema, int pa
 
 static bool configure_writer(struct sqlite *s, struct error *error)
 {
-    /* The hook takes the place of SQLite's own checkpoints, but for the one by the last to close.
+    /*
+     * The hook takes the place of SQLite's own checkpoints, but for the one by the last to close.
      */
     sqlite3_wal_hook(s->db, note_wal_pages, s);
     int status = sqlite3_open_v2(sqlite3_db_filename(s->db, "main"), &s->guard,

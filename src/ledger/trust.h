@@ -24,7 +24,8 @@ void trust_view_empty(struct trust *trust, struct log_view *log);
 
 bool trust_view(struct trust *trust, struct log_view *log, struct error *error);
 
-/* About the latest trust_view(): whether its head was the sealed one; whether the log had shrunk.
+/*
+ * About the latest trust_view(): whether its head was the sealed one; whether the log had shrunk.
  */
 bool trust_was_sealed(const struct trust *trust);
 bool trust_went_back(const struct trust *trust);

@@ -273,7 +273,8 @@ static bool write_batch(struct writer *writer, struct log_view *log, struct ledg
         return false;
     entry_list_drop_known(&batch->entries, &batch->their_entries);
 
-    /* If the snapshot has fallen, the pages were dropped, and only who dropped them saves them all.
+    /*
+     * If the snapshot has fallen, the pages were dropped, and only who dropped them saves them all.
      */
     uint64_t size = head->tree.size + batch->entries.count;
     if (batch->snapshot > head->snapshot && head->snapshot >= writer->snapshot)

@@ -78,8 +78,10 @@ struct zircon_address links_host_of(const struct links *links,
 void links_name(const struct links *links, const struct zircon_address *address,
                 char name[ENDPOINT_NAME_SIZE]);
 
-/* What the network has said of a place lately, and since it last answered. Anyone on the way can
- * say it. */
+/*
+ * What the network has said of a place lately, and since it last answered. Anyone on the way can
+ * say it.
+ */
 enum link_trouble {
     LINK_FINE,
     LINK_NO_ADDRESS,  /* its name has given none */

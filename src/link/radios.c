@@ -18,8 +18,10 @@ enum {
     COMPLAINT_MS = 60000,
 };
 
-/* A line of the airtime file, for each transmitter with a duty cycle: a version, and when it has
- * rested. */
+/*
+ * A line of the airtime file, for each transmitter with a duty cycle: a version, and when it has
+ * rested.
+ */
 #define AIRTIME_VERSION   "1 "
 #define AIRTIME_LINE      AIRTIME_VERSION "%013" PRId64 "\n"
 #define AIRTIME_LINE_SIZE 16

@@ -23,7 +23,8 @@ static struct plain_name plain(const char *name)
     return made;
 }
 
-/* Home Assistant refuses a sensor whose unit does not suit its class. NULL if the unit is no sign.
+/*
+ * Home Assistant refuses a sensor whose unit does not suit its class. NULL if the unit is no sign.
  */
 static const char *class_of(const struct value *value)
 {

@@ -9,7 +9,8 @@ void holding_start(struct holding *holding, const struct holding_mode *mode,
                    struct zircon_relay *relay, const struct node_options *options,
                    const uint8_t identity[ZIRCON_IDENTITY_SIZE])
 {
-    /* A source holds few packets, so that it cannot outrun the relays, which wait twice for each.
+    /*
+     * A source holds few packets, so that it cannot outrun the relays, which wait twice for each.
      */
     size_t count = or_default(options->held_count, options->relay ? 4096 : 64);
     holding->mode = mode;

@@ -30,7 +30,8 @@ enum zircon_status node_open(struct node **opened, const struct node_options *op
                              const uint8_t identity[ZIRCON_IDENTITY_SIZE], uint32_t now);
 enum zircon_status node_close(struct node *node);
 
-/* As zircon_relay_set_links(), for a node whose options could not say it. A source ignores `down`.
+/*
+ * As zircon_relay_set_links(), for a node whose options could not say it. A source ignores `down`.
  */
 void node_set_links(struct node *node, const struct zircon_link *up,
                     const struct zircon_link *down);

@@ -2,7 +2,7 @@
  * Algorithms 2 and 5, the attack procedure, and dropped packets.
  *
  * - As in the paper, a packet's records are deleted when it is delivered, and when it fails a
- * check.
+ *   check.
  */
 #ifndef ZIRCON_PAPER_VERIFY_H
 #define ZIRCON_PAPER_VERIFY_H

@@ -48,8 +48,10 @@ static void take_answer(struct greeting *greeting, bool is_key, int64_t now)
     if (now - greeting->began_ms > patience + (int64_t)NUDGED_PATIENCE * greeting->first_wait_ms)
         return;
 
-    /* Any other answer after a repeat is taken to be to the first hello, which errs on the slow
-     * side. */
+    /*
+     * Any other answer after a repeat is taken to be to the first hello, which errs on the slow
+     * side.
+     */
     int64_t since = now - greeting->sent_ms <= PROMPT_MS ? greeting->sent_ms : greeting->began_ms;
     greeting->timer.repeated = false;
     zircon_timer_answered(&greeting->timer, (uint32_t)(now - since));

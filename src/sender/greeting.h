@@ -36,7 +36,8 @@ bool greeting_step(struct greeting *greeting, struct greeting_news news, int64_t
 /* When to call that again; INT64_MAX for never. */
 int64_t greeting_deadline(const struct greeting *greeting, int64_t now);
 
-/* A guess at how long a reading's answer may take. With the hello unanswered, it is a cautious one.
+/*
+ * A guess at how long a reading's answer may take. With the hello unanswered, it is a cautious one.
  */
 static inline uint32_t greeting_wait_ms(const struct greeting *greeting)
 {

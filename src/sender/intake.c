@@ -124,7 +124,8 @@ static const struct input_reading *next_input(struct intake *intake)
     return &intake->reading;
 }
 
-/* A file or a pipe can wait for room. A port cannot, and a broker would drop messages in silence.
+/*
+ * A file or a pipe can wait for room. A port cannot, and a broker would drop messages in silence.
  */
 static bool spool_one(struct intake *intake)
 {

@@ -136,7 +136,8 @@ static bool find_columns(struct input_file *file, struct position_columns *colum
     return true;
 }
 
-/* The Earth is taken to be flat around the first node, which is close enough for one radio network.
+/*
+ * The Earth is taken to be flat around the first node, which is close enough for one radio network.
  */
 static struct position to_metres(struct position_columns *columns, const double at[2])
 {

@@ -215,7 +215,8 @@ static int64_t sooner(int64_t a, int64_t b)
     return a < b ? a : b;
 }
 
-/* Sends the readings that are due, and returns when more may be. The radio wakes a congested one.
+/*
+ * Sends the readings that are due, and returns when more may be. The radio wakes a congested one.
  */
 static int64_t run_sensor(struct mote *mote)
 {

@@ -80,7 +80,8 @@ static void middle_half(const struct position *positions, uint32_t count, struct
     free(xs);
 }
 
-/* The box around all nodes but the far ones, which are usually mistyped. Returns how many are near.
+/*
+ * The box around all nodes but the far ones, which are usually mistyped. Returns how many are near.
  */
 static uint32_t near_bounds(const struct topology *topology, struct position *low,
                             struct position *high, struct buffer *notes)
@@ -114,7 +115,8 @@ static uint32_t near_bounds(const struct topology *topology, struct position *lo
 
 /* ---- Nodes within range ---- */
 
-/* The plane is cut into strips as wide as the range, so a node's neighbours are in three of them.
+/*
+ * The plane is cut into strips as wide as the range, so a node's neighbours are in three of them.
  */
 struct strip_node {
     double strip, x, y;

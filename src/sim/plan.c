@@ -39,7 +39,8 @@ static uint32_t longest_route(const struct plan *plan)
     return hops;
 }
 
-/* Firmware can keep its records for longer than the daemons do, and the gateway must allow for it.
+/*
+ * Firmware can keep its records for longer than the daemons do, and the gateway must allow for it.
  */
 static void choose_timing(struct plan *plan)
 {

@@ -18,7 +18,8 @@ enum {
     GENERATION = 1 /* of every node, since none is enrolled twice */
 };
 
-/* Each is 0, which leaves it to the engine as the daemons do, unless the user's options need more.
+/*
+ * Each is 0, which leaves it to the engine as the daemons do, unless the user's options need more.
  */
 struct plan_timing {
     uint32_t batch_ms, record_wait_ms, loss_timeout_ms, silent_ms;

@@ -50,8 +50,10 @@ bool scenario_build(struct scenario *scenario, const struct sim_options *options
                     struct error *error);
 void scenario_free(struct scenario *scenario);
 
-/* Writes a packet's reading, and returns its size. A row's fields are joined by commas; a generated
- * one begins with its source's number. */
+/*
+ * Writes a packet's reading, and returns its size. A row's fields are joined by commas; a generated
+ * one begins with its source's number.
+ */
 size_t scenario_reading(const struct scenario *scenario, uint32_t packet,
                         uint8_t reading[ZIRCON_MAX_READING]);
 

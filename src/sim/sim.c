@@ -153,7 +153,8 @@ static void wind_down(struct sim *sim)
     while (!motes_are_done(&sim->motes) && sim->now < plan->scenario.duration_ms + LONGEST_WAIT_MS)
         run_until(sim, sim->now + round_trip);
 
-    /* The last packet must arrive, then the gap before it be called a loss, then its records come.
+    /*
+     * The last packet must arrive, then the gap before it be called a loss, then its records come.
      */
     int64_t timeout = sink_counters(&sim->sink).loss_timeout_ms;
     int64_t slowest = timeout > plan->timing.batch_ms ? timeout : plan->timing.batch_ms;

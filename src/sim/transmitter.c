@@ -91,7 +91,8 @@ void sim_transmitter_free(struct sim_transmitter *transmitter)
     buffer_free(&transmitter->frames);
 }
 
-/* The queue pushes out its oldest messages without a word, so they are counted off the list's end.
+/*
+ * The queue pushes out its oldest messages without a word, so they are counted off the list's end.
  */
 static void forget_pushed_out(struct sim_transmitter *transmitter)
 {

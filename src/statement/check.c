@@ -97,8 +97,10 @@ static bool take_two(struct statement_checker *checker)
            !checker->line.left;
 }
 
-/* Only in the form that a statement has, since an age such as "7d" would mean another time each
- * day. */
+/*
+ * Only in the form that a statement has, since an age such as "7d" would mean another time each
+ * day.
+ */
 static bool take_time(struct statement_checker *checker, const char *name, int64_t *time_ms)
 {
     char text[TIME_SIZE + 1] = "";
@@ -389,7 +391,8 @@ const struct statement *statement_check_end(struct statement_checker *checker, s
     }
     account_close(&statement->account, statement->pruned != 0);
 
-    /* Without a table of contents, only the sequence numbers can show that an entry was left out.
+    /*
+     * Without a table of contents, only the sequence numbers can show that an entry was left out.
      */
     size_t count = 0;
     const struct number_run *runs = account_runs(&statement->account, &count);

@@ -141,7 +141,8 @@ static bool explain_with(void *context, const struct entry *entry)
     return !maker->failed;
 }
 
-/* An alert comes seconds after its gap, and readings overtake each other, so some lie just outside.
+/*
+ * An alert comes seconds after its gap, and readings overtake each other, so some lie just outside.
  */
 static bool explain_gaps(struct statement_maker *maker)
 {

@@ -140,8 +140,10 @@ static bool is_wording(const struct table_row *row, struct row_fit fit)
     return !looks_numeric(row->text) && fit.words > 0 && fit.words + (fit.gaps > 0) > fit.numbers;
 }
 
-/* Whether the first row has a name, in its first two columns, that the data has there too: "gw,n1"
- * above "7,gw". */
+/*
+ * Whether the first row has a name, in its first two columns, that the data has there too: "gw,n1"
+ * above "7,gw".
+ */
 static bool is_named_in_data(const struct table_row *rows, size_t count,
                              const struct column_kinds *kinds)
 {

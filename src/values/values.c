@@ -41,7 +41,8 @@ struct value *values_place(struct values *values, struct bytes name, struct byte
     return value;
 }
 
-/* Most sensors give a few decimals. Spelling those by hand is several times faster than printf().
+/*
+ * Most sensors give a few decimals. Spelling those by hand is several times faster than printf().
  */
 static bool spell_short(char *text, double number)
 {

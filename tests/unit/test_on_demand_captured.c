@@ -200,8 +200,10 @@ static void an_answer_from_before_the_question_does_not_count(void **state)
     rig_run(rig, 100);
     assert_true(rig->kept.size);
     rig->mode = true;
-    /* It says that R2 never had them. Only the tag of the next reading says otherwise, of the
-     * last 8. */
+    /*
+     * It says that R2 never had them. Only the tag of the next reading says otherwise, of the last
+     * 8.
+     */
     lose_readings(rig, R2, 12);
     send_readings(rig, 1);
     assert_lost_between(rig, 3, S1, R3);

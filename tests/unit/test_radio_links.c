@@ -285,7 +285,8 @@ static void requests_and_detached_watermarks_fit_too(void **state)
     air_stop(rig);
 }
 
-/* Returns how many records the gateway finds in these parts of R3's, each an index or ZC_PART_LAST.
+/*
+ * Returns how many records the gateway finds in these parts of R3's, each an index or ZC_PART_LAST.
  */
 static uint64_t send_parts(struct rig *rig, const uint8_t *tails, size_t count, size_t skipped)
 {

@@ -1,5 +1,7 @@
-/* When a source sends again or gives up, and what a relay makes of an acknowledgement that was
- * held. */
+/*
+ * When a source sends again or gives up, and what a relay makes of an acknowledgement that was
+ * held.
+ */
 #include "rig.h"
 
 #include "base/random.h"
