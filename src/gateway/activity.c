@@ -101,7 +101,7 @@ static void note_setting_out(const struct activity *activity, struct source_acti
 {
     const struct gateway_context *context = activity->context;
     int64_t arrived = earliest(entry->received_ms - context->clock_offset, context->now);
-    uint32_t transit = entry->hops ? entry->path[0].age_ms : 0;
+    uint32_t transit = entry->hops ? entry->path[0].age_ms : HOP_TIME_UNKNOWN;
     if (transit != HOP_TIME_UNKNOWN) {
         own->set_out_at = arrived - transit;
     } else {
