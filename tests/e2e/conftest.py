@@ -52,7 +52,7 @@ def spawn(cleanup):
 @pytest.fixture
 def make_network(tmp_path, request):
     """make_network(*init_options, name="net") runs `zircon init`."""
-    server = request.config.getoption("postgres") and request.getfixturevalue("postgres_server")
+    server = request.config.getoption("postgres", False) and request.getfixturevalue("postgres_server")
     spawn = request.getfixturevalue("spawn")
 
     def make(*options, name="net"):
