@@ -166,6 +166,12 @@ void losses_apply(struct losses *losses, const struct member *origin, const stru
         sequence_of(losses->sequences, origin)->unverified_at = losses->context->now;
     if (alert->kind == ALERT_LOST)
         exemption.witness = witness_of(origin, (struct stretch){alert->after.id, alert->before.id});
+    /* Such a loss is reported once more, but the records that were here at the time are not. */
+    if (is_stranger(losses, origin, exemption.witness)) {
+        struct sequence *sequence = sequence_of(losses->sequences, origin);
+        sequence_note_dropped(sequence, exemption.first, losses->context->now);
+        sequence_note_dropped(sequence, exemption.last, losses->context->now);
+    }
     if (sequence_note_alert(sequence_of(losses->sequences, origin), exemption) &&
         alert->kind == ALERT_LOST)
         activity_count_lost(losses->activity, origin, count);
