@@ -15,7 +15,8 @@ MAKEFLAGS += --no-print-directory
 need = scripts/packages
 configure = cmake -S . -B $(1) --log-level=WARNING -DZIRCON_WERROR=$(WERROR) $(2) >/dev/null
 build = MAKEFLAGS=-s cmake --build $(1) --parallel $(JOBS) --target $(2)
-pytest = ZIRCON=$(1)/zircon $(PYTHON) -B -m pytest -q -n $(JOBS) --dist loadfile -m '$(2)' $(ARGS)
+# The end-to-end tests mostly wait, so two run on each core.
+pytest = ZIRCON=$(1)/zircon $(PYTHON) -B -m pytest -q -n $$((2 * $(JOBS))) --dist loadfile -m '$(2)' $(ARGS)
 on_postgres = $(patsubst %,tests/e2e/test_%.py,mqtt http paper)
 
 release = -DZIRCON_RELEASE=ON
