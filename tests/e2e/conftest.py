@@ -52,7 +52,8 @@ def spawn(cleanup):
 @pytest.fixture
 def make_network(tmp_path, request):
     """make_network(*init_options, name="net") runs `zircon init`."""
-    server = request.config.getoption("postgres", False) and request.getfixturevalue("postgres_server")
+    on_postgres = request.config.getoption("postgres", False)
+    server = on_postgres and request.getfixturevalue("postgres_server")
     spawn = request.getfixturevalue("spawn")
 
     def make(*options, name="net"):
