@@ -108,7 +108,8 @@ def test_the_report_has_every_figure(report):
     with open(IMAGES / "cycles.csv") as file:
         rows = list(csv.DictReader(file))
     assert [(row["profile"], row["role"]) for row in rows] == [
-        (profile, role) for profile in ("chained", "paper") for role in ("source", "relay")]
+        ("chained", "source"), ("chained", "relay"), ("on-demand", "relay"), ("paper", "source"),
+        ("paper", "relay")]
     assert all(f"{int(row['cycles']):,}" in report for row in rows)
 
 
@@ -230,7 +231,7 @@ def test_a_dongle_is_unplugged_and_comes_back(net, mote, board, tmp_path):
 
     gateway.stop()
     assert [(event["data"], event["seq"]) for event in net.log(event="reading")] == [
-        ("life 0", 1), ("life 1", 1024), ("life 2", 2048)]
+        ("life 0", 1), ("life 1", 2), ("life 2", 3)]
     assert not net.log(event="alert")
 
 

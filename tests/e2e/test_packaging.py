@@ -118,7 +118,7 @@ def test_each_man_page_formats_cleanly_and_has_every_option(usr):
 @pytest.mark.parametrize("line, offered", [
     ("en", "enroll"),
     ("help ro", "rotate"),
-    ("enroll net --r", "--role --replace"),
+    ("enroll net --r", "--role --records --replace"),
     ("enroll net s1 --role ", "source relay gateway"),
     ("relay r1.key --check", "--check-config"),
     ("send ", ""),
