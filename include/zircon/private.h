@@ -108,8 +108,10 @@ struct zircon_relay {
     uint16_t echoes[16]; /* hashes of the neighbours that send back what this relay sends */
     uint32_t hello_pause_ms;
     uint32_t hello_at, heard_at, waiting_since, nudge_at, allowance_at;
-    uint8_t allowance;
+    uint16_t last_nudged, last_allowed; /* hashes of neighbours */
+    uint8_t allowance, kept_for_others;
     bool waiting, wants_key;
+    bool asks;       /* it holds each packet until the gateway has vouched for it */
     bool awaits_key; /* it has seen a later key go by */
     bool overhears;  /* a message of its own has come back */
 };

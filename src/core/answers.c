@@ -93,9 +93,11 @@ static size_t tell_of_numbers(const struct zircon_on_demand *on_demand,
             if (passed & 1)
                 set_carried(body, seq - first);
         uint32_t forgotten = highest > ZC_NUMBERS_KEPT ? highest - ZC_NUMBERS_KEPT : 0;
+        bool may_be_doomed =
+            highest == ZC_NUMBERS_SPOILED || zc_word_hop(source->origin) & ZC_UPPER_HOPS;
         body[ZC_ANSWER_KNOWN_FROM_AT] =
-            highest == ZC_NUMBERS_SPOILED ? ZC_ANSWER_REFUSED_ONE
-            : forgotten < first           ? 0
+            may_be_doomed       ? ZC_ANSWER_REFUSED_ONE
+            : forgotten < first ? 0
                                 : (uint8_t)zc_min(forgotten - first + 1, ZC_ASKED_NUMBERS);
     }
     return ZC_NUMBERS_ANSWER_SIZE;

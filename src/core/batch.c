@@ -11,7 +11,8 @@ uint8_t *zc_batch_write(uint8_t *p, const struct zc_batch *batch)
 {
     zc_put32(p + ZC_BATCH_FIRST_AT, batch->first);
     zc_put32(p + ZC_BATCH_CLOCK_AT, batch->clock);
-    p[ZC_BATCH_FLAGS_AT] = ZC_BATCH_WANTS_ECHO | (batch->clock_set ? ZC_BATCH_CLOCK_SET : 0);
+    p[ZC_BATCH_FLAGS_AT] = ZC_BATCH_WANTS_ECHO | (batch->clock_set ? ZC_BATCH_CLOCK_SET : 0) |
+                           (batch->asks ? ZC_BATCH_ASKS : 0);
     p = zc_put_varint(p + ZC_BATCH_VARINTS_AT, batch->watched_ms);
     p = zc_put_varint(p, batch->backlog_ms);
     return zc_put_varint(p, batch->first_age);
@@ -24,6 +25,7 @@ const uint8_t *zc_batch_read(const uint8_t *p, const uint8_t *end, struct zc_bat
     batch->first = zc_get32(p + ZC_BATCH_FIRST_AT);
     batch->clock = zc_get32(p + ZC_BATCH_CLOCK_AT);
     batch->clock_set = p[ZC_BATCH_FLAGS_AT] & ZC_BATCH_CLOCK_SET;
+    batch->asks = p[ZC_BATCH_FLAGS_AT] & ZC_BATCH_ASKS;
     p = zc_get_varint(p + ZC_BATCH_VARINTS_AT, end, &batch->watched_ms);
     p = zc_get_varint(p, end, &batch->backlog_ms);
     return zc_get_varint(p, end, &batch->first_age);

@@ -1,5 +1,5 @@
 /*
- * The body of a ZC_RECORDS message. It begins: first (4), clock (4), clock_set (1), then
+ * The body of a ZC_RECORDS message. It begins: first (4), clock (4), flags (1), then
  * watched_ms, backlog_ms and the first record's age as varints. Each record is: form and hop (1),
  * kind (1; only for an incident), origin and seq (varints; unless it follows on), milliseconds
  * since the record before (varint), evidence (4).
@@ -65,6 +65,7 @@ struct zc_batch {
     uint32_t first; /* the number of the first record, counted from the relay's boot */
     uint32_t clock; /* the gateway's clock at sending, or somewhat less */
     bool clock_set;
+    bool asks; /* the relay holds each packet while it asks the gateway */
     /* With this batch the gateway has every record that is between these two ages. */
     uint32_t watched_ms, backlog_ms;
     uint32_t first_age;

@@ -22,15 +22,14 @@ static struct zircon_seen *place_of(const struct zircon_relay *relay, uint32_t h
 
 /* ---- Neighbours that echo ---- */
 
-/* Never 0, which is an empty place. */
-static uint16_t hash_of(const struct zircon_address *address)
+uint16_t zc_neighbour(const struct zircon_address *address)
 {
     return (uint16_t)(zc_checksum(address->bytes, sizeof address->bytes) >> 16 | 1);
 }
 
 bool zc_copies_is_echoing(const struct zircon_relay *relay, const struct zircon_address *from)
 {
-    uint16_t hash = hash_of(from);
+    uint16_t hash = zc_neighbour(from);
     for (size_t i = 0; i < sizeof relay->echoes / sizeof hash; i++)
         if (relay->echoes[i] == hash)
             return true;
@@ -42,7 +41,7 @@ void zc_copies_note_echo(struct zircon_relay *relay, const struct zircon_address
     if (zc_copies_is_echoing(relay, from))
         return;
     memmove(relay->echoes + 1, relay->echoes, sizeof relay->echoes - sizeof *relay->echoes);
-    relay->echoes[0] = hash_of(from);
+    relay->echoes[0] = zc_neighbour(from);
 }
 
 /* ---- The filter ---- */

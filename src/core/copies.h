@@ -23,6 +23,9 @@ enum zircon_status zc_copies_judge(struct zircon_relay *relay, const struct zc_m
 /* Notes a management message. True if it was seen before. */
 bool zc_copies_seen_message(struct zircon_relay *relay, uint32_t seal, uint32_t check);
 
+/* A hash of the address, which is never 0. */
+uint16_t zc_neighbour(const struct zircon_address *address);
+
 bool zc_copies_is_echoing(const struct zircon_relay *relay, const struct zircon_address *from);
 
 /* Call it for a message under the relay's own seal, which only such a neighbour can have had. */

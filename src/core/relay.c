@@ -10,7 +10,8 @@
 
 enum {
     NUDGES_PER_BATCH = 50, /* at most, in config.batch_ms */
-    MAX_ALLOWANCE = 255
+    MAX_ALLOWANCE = 255,
+    ALLOWANCE_FOR_OTHERS = 16,
 };
 
 static void set_default(uint32_t *setting, uint32_t value)
@@ -83,6 +84,19 @@ static void send(const struct zircon_relay *relay, const struct zircon_address *
     relay->source.port->send(relay->source.port->context, to, datagram, size);
 }
 
+/* Two nudges can be saved up. The neighbour that got the last one must leave one for the others. */
+static bool may_nudge(struct zircon_relay *relay, const struct zircon_address *from, uint32_t now)
+{
+    uint16_t neighbour = zc_neighbour(from);
+    uint32_t pause = relay->config.batch_ms / NUDGES_PER_BATCH;
+    uint32_t saved = zc_min(now - relay->nudge_at, 2 * pause);
+    if (saved < (neighbour == relay->last_nudged ? 2 * pause : pause))
+        return false;
+    relay->nudge_at = now - (saved - pause);
+    relay->last_nudged = neighbour;
+    return true;
+}
+
 /* A failed check may only mean that one side has an outdated key, so both are told to look. */
 static enum zircon_status reject(struct zircon_relay *relay, const struct zc_mark *mark,
                                  size_t size, const struct zircon_address *from, uint32_t now)
@@ -94,10 +108,9 @@ static enum zircon_status reject(struct zircon_relay *relay, const struct zc_mar
         return ZIRCON_REJECTED;
 
     relay->wants_key = true;
-    if (now - relay->nudge_at >= relay->config.batch_ms / NUDGES_PER_BATCH) {
+    if (may_nudge(relay, from, now)) {
         uint8_t nudge[ZC_NUDGE_SIZE];
         zc_nudge_write(nudge);
-        relay->nudge_at = now;
         send(relay, from, nudge, sizeof nudge);
     }
     return ZIRCON_REJECTED;
@@ -255,14 +268,30 @@ static enum zircon_status pass_down(struct zircon_relay *relay, const struct zc_
     return route || weak ? ZIRCON_OK : ZIRCON_NO_ROUTE;
 }
 
-/* Revoked nodes keep the base key, so messages under it get one place each millisecond. */
-static bool take_allowance(struct zircon_relay *relay, uint32_t now)
+/*
+ * Revoked nodes keep the base key, so messages under it get one place each millisecond. Once one
+ * neighbour has crowded out another, it must leave some places until the flood has ended. To keep
+ * them back always would leave the next relay none for what this one lets through.
+ */
+static bool take_allowance(struct zircon_relay *relay, const struct zircon_address *from,
+                           uint32_t now)
 {
     uint32_t earned = zc_min(now - relay->allowance_at, MAX_ALLOWANCE);
-    uint32_t allowance = zc_min(relay->allowance + earned, MAX_ALLOWANCE);
+    relay->allowance = (uint8_t)zc_min(relay->allowance + earned, MAX_ALLOWANCE);
     relay->allowance_at = now;
-    relay->allowance = (uint8_t)(allowance ? allowance - 1 : 0);
-    return allowance != 0;
+    if (relay->allowance == MAX_ALLOWANCE)
+        relay->kept_for_others = 0;
+
+    uint16_t neighbour = zc_neighbour(from);
+    if (neighbour == relay->last_allowed && relay->allowance <= relay->kept_for_others)
+        return false;
+    if (relay->allowance == 0) {
+        relay->kept_for_others = ALLOWANCE_FOR_OTHERS;
+        return false;
+    }
+    relay->allowance--;
+    relay->last_allowed = neighbour;
+    return true;
 }
 
 static enum zircon_status pass_up(struct zircon_relay *relay, const struct zc_mark *mark,
@@ -270,7 +299,7 @@ static enum zircon_status pass_up(struct zircon_relay *relay, const struct zc_ma
                                   const struct zircon_address *from, uint32_t now)
 {
     bool base = mark->clear & ZC_LABEL_BASE;
-    if (base && !take_allowance(relay, now))
+    if (base && !take_allowance(relay, from, now))
         return ZIRCON_BUSY;
     zc_route_learn(&relay->config, zc_mark_node(mark) | (base ? ZC_ROUTE_WEAK : 0), from);
     send(relay, NULL, datagram, size);

@@ -1,5 +1,6 @@
 #include "core/report.h"
 
+#include "core/copies.h"
 #include "core/parts.h"
 #include "core/short_batch.h"
 
@@ -51,7 +52,7 @@ void zc_report_incident(struct zircon_relay *relay, enum zc_record_kind kind,
      * The gateway places the whole sum by its latest packet, so that is named only while all came
      * from one neighbour. Until the sum is queued, `time` is a hash of that neighbour, or 0.
      */
-    uint32_t neighbour = from ? zc_checksum(from->bytes, sizeof from->bytes) : 0;
+    uint32_t neighbour = from ? zc_neighbour(from) : 0;
     incident->time = !incident->evidence || incident->time == neighbour ? neighbour : 0;
     if (incident->time && mark) {
         incident->origin = zc_record_word(kind, zc_mark_node(mark), zc_mark_hops(mark));
@@ -103,6 +104,7 @@ static uint32_t send_batch(struct zircon_relay *relay, uint32_t first, uint32_t 
         .first = first,
         .clock = now + relay->clock_offset,
         .clock_set = relay->clock_set,
+        .asks = relay->asks,
         .watched_ms = zc_reached(now, relay->complete_since) ? now - relay->complete_since : 0,
         .backlog_ms =
             outstanding == relay->newest ? 0 : now - record_at(relay, outstanding)->time + 1,

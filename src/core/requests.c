@@ -81,6 +81,7 @@ enum zircon_status zc_requests_receive(struct zc_requests *requests, const uint8
 
 static void repeat_or_give_up(struct zc_requests *requests, struct zc_held *held, uint32_t now)
 {
+    requests->longest_wait_ms = zc_max(requests->longest_wait_ms, now - held->asked_at);
     if (now - held->asked_at >= requests->timeout_ms)
         settle(requests, held, ZC_UNANSWERED, now);
     else if (zc_reached(now, held->repeat_at))

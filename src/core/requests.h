@@ -37,6 +37,7 @@ struct zc_requests {
     void *context;
 
     uint32_t cursor, waiting, check_at; /* start at zero */
+    uint32_t longest_wait_ms;           /* that a tick has found; its user resets it */
 };
 
 /* A free place, or NULL if all are waiting. Fill in its bytes and sizes, then zc_ask(). */

@@ -22,6 +22,7 @@ const uint8_t *zc_short_batch_read(const uint8_t *p, const uint8_t *end, struct 
     uint32_t backlog_s = 0;
     batch->clock = zc_get32(p);
     batch->clock_set = true;
+    batch->asks = false;
     p = zc_get_varint(p + sizeof batch->clock, end, &batch->first);
     p = zc_get_varint(zc_get_varint(p, end, &watched_s), end, &backlog_s);
     batch->watched_ms = in_ms(watched_s);

@@ -166,6 +166,7 @@ enum {
 enum zc_batch_flags {
     ZC_BATCH_CLOCK_SET = 1,
     ZC_BATCH_WANTS_ECHO = 2, /* an acknowledgement with an echo also says ZC_KEY_REVISION_2 */
+    ZC_BATCH_ASKS = 4,
 };
 
 /* ZC_DETACHED: the header and the source's tag, for a reading that travels bare. */

@@ -109,7 +109,7 @@ static void note_setting_out(const struct activity *activity, struct source_acti
          * Someone may have held it for longer than any way takes. Then only its capture time shows.
          */
         int64_t captured =
-            entry->time ? INT64_C(1000) * entry->time - context->clock_offset : NEVER;
+            entry->time ? steady_at_least(context, INT64_C(1000) * entry->time) : NEVER;
         own->set_out_at = earliest(arrived - context->options.loss_timeout_ms, captured);
     }
     own->knows_set_out = true;
@@ -137,8 +137,8 @@ void activity_count_reading(struct activity *activity, const struct member *orig
         own->reading_ms = entry->received_ms;
         own->reading_at = at;
     }
-    /* A resend, or a reading that was overtaken, set out before some that followed it. */
-    if (newest && !(entry->flags & ENTRY_RESENT))
+    /* A resend, or a reading that was held or overtaken, set out before some that followed it. */
+    if (newest && !late && !(entry->flags & ENTRY_RESENT))
         note_setting_out(activity, own, entry);
     contacts_note_seen(activity->contacts, origin, entry->received_ms);
     own->silent = false;

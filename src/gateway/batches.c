@@ -54,14 +54,23 @@ static bool names_unknown_node(const struct batches *batches, const struct relay
     return false;
 }
 
-/* A relay's clock is set by acknowledgements, so a delay on the way can only make it slow. */
-static void set_time(const struct gateway_context *context, struct relay_batch *batch)
+/* Whether the relays' clock has gone all the way round since this one was last heard. */
+static bool may_be_a_round_old(const struct batches *batches, const struct member *relay)
 {
+    int64_t seen_ms = contact_of(batches->contacts, relay)->seen_ms;
+    return seen_ms && unix_now(batches->context) - seen_ms > UINT32_MAX - LONGEST_WAY_MS;
+}
+
+/* A relay's clock is set by acknowledgements, so a delay on the way can only make it slow. */
+static void set_time(const struct batches *batches, struct relay_batch *batch)
+{
+    const struct gateway_context *context = batches->context;
     int32_t age = (int32_t)(relay_clock(context) - batch->head.clock);
     batch->sent = context->now;
     if (!batch->head.clock_set) {
         batch->timing = TIME_OR_SOONER;
-    } else if (age < -CLOCK_ERROR_MS || age > LONGEST_WAY_MS) {
+    } else if (age < -CLOCK_ERROR_MS || age > LONGEST_WAY_MS ||
+               may_be_a_round_old(batches, batch->relay)) {
         batch->timing = TIME_UNKNOWN;
     } else {
         batch->timing = age <= record_time_error(context) ? TIME_SURE : TIME_OR_LATER;
@@ -123,7 +132,7 @@ bool batches_open(struct batches *batches, const struct message *message, struct
         return false;
     }
     batch->relay = message->sender;
-    set_time(batches->context, batch);
+    set_time(batches, batch);
     if (!message->is_new && !take_old_number(batches, message, batch))
         return false;
     if (batch->timing != TIME_UNKNOWN)

@@ -15,6 +15,11 @@ static bool has_reported(const struct absence_evidence *absence, uint32_t relay,
     return coverage && coverage->from <= from && coverage->to >= absence->to;
 }
 
+static bool is_at(const struct route *route, unsigned hop, uint32_t relay)
+{
+    return route && hop >= 1 && hop <= route->hops && route->relays[hop - 1] == relay;
+}
+
 /* ---- Packets that do not verify ---- */
 
 /* What a record shows its relay to have held. */
@@ -158,6 +163,13 @@ static unsigned first_hop_of(const struct weighed_records *weighed, uint32_t rel
     return hop;
 }
 
+/* A packet goes no further than a relay that asks, so other relays may lie beyond that one. */
+static bool lies_before(const struct packet_evidence *evidence, const struct record *record,
+                        uint32_t holder)
+{
+    return holder == GATEWAY_ID || is_at(evidence->routes->latest[0], record->hop, record->relay);
+}
+
 bool blame_packet(const struct packet_evidence *evidence, const struct absence_evidence *absence,
                   uint32_t holder, bool superseded, struct stretch *stretch)
 {
@@ -191,14 +203,14 @@ bool blame_packet(const struct packet_evidence *evidence, const struct absence_e
     const struct record *last_good = complete && !superseded ? intact : NULL;
     if (!intact && !has_forked(&weighed) && last_that_held(&weighed, HELD_OTHER, end, NULL)) {
         last_good = complete ? last_that_held(&weighed, HELD_OTHER, end, absence) : NULL;
+        if (last_good && !lies_before(evidence, last_good, holder))
+            last_good = NULL;
         /* What a relay asks about is not dropped as a copy, and so may be the delivered reading. */
         forged |= last_good || (superseded && holder == GATEWAY_ID);
-    }
-
-    /* A packet goes no further than a relay that asks, so other relays may lie beyond that one. */
-    if (last_good && holder != GATEWAY_ID && !evidence->routes->latest[0] &&
-        last_good->hop + 1U != broken_hop)
+    } else if (last_good && last_good->hop + 1U != broken_hop &&
+               !lies_before(evidence, last_good, holder)) {
         last_good = NULL;
+    }
 
     stretch->after = last_good ? last_good->relay : zc_mark_node(evidence->mark);
     /* If records are missing, any relay between theirs and here may have dropped them. */
@@ -228,11 +240,6 @@ struct stretch blame_replay(uint32_t origin, const struct path *path, bool has_o
 }
 
 /* ---- Packets that did not come ---- */
-
-static bool is_at(const struct route *route, unsigned hop, uint32_t relay)
-{
-    return route && hop >= 1 && hop <= route->hops && route->relays[hop - 1] == relay;
-}
 
 static int64_t time_of(const struct loss_evidence *evidence, const struct record *record)
 {
@@ -305,6 +312,12 @@ enum relay_saw blame_relay_saw(const struct loss_evidence *evidence, uint32_t re
                : SAW_UNKNOWN;
 }
 
+bool blame_may_have_waited(const struct absence_evidence *absence, uint32_t relay, int64_t from)
+{
+    const struct relay_coverage *coverage = absence->coverage_of(absence->coverage, relay);
+    return coverage && coverage->asks && !has_reported(absence, relay, from);
+}
+
 struct stretch blame_loss(const struct loss_evidence *evidence)
 {
     const struct absence_evidence *absence = &evidence->absence;
@@ -322,8 +335,12 @@ struct stretch blame_loss(const struct loss_evidence *evidence)
         from = time_of(evidence, last);
     if (absence->dropped_at >= from && absence->dropped_at != INT64_MIN)
         return stretch;
+    if (last && blame_may_have_waited(absence, last->relay, from))
+        return stretch;
     for (unsigned i = last ? last->hop : 0; i < route->hops; i++) {
         uint32_t relay = route->relays[i];
+        if (blame_may_have_waited(absence, relay, from))
+            break;
         if (has_reported(absence, relay, from) && !has_record(evidence->records, relay)) {
             stretch.before = relay;
             break;

@@ -65,6 +65,12 @@ enum relay_saw {
 /* What the records of the relay at one hop of the route say about the reading. */
 enum relay_saw blame_relay_saw(const struct loss_evidence *evidence, uint32_t relay, unsigned hop);
 
+/*
+ * Whether the relay may have been kept waiting with the reading. Whoever withheld its answer can be
+ * anywhere further on, and relays in between may get the reading after they have reported.
+ */
+bool blame_may_have_waited(const struct absence_evidence *absence, uint32_t relay, int64_t from);
+
 /* Whether the records may be those of an old packet, played so as to die in a later copy filter. */
 static inline bool blame_suspects_repeat(const struct loss_evidence *evidence)
 {

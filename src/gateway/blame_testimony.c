@@ -30,14 +30,16 @@ bool blame_by_testimony(const struct loss_evidence *evidence, const struct relay
 
     if (blame_suspects_repeat(evidence))
         stretch->after = evidence->origin;
-    bool kept_to_route = true;
+    bool absence_counts = true;
     for (unsigned i = passed; i < hops; i++) {
-        kept_to_route &=
+        absence_counts &=
             words[i].steady && !went_elsewhere(evidence->records, words[i].relay, i + 1);
+        absence_counts &= i == 0 || !blame_may_have_waited(&evidence->absence, words[i - 1].relay,
+                                                           evidence->absence.from);
         if (words[i].may_have_refused & bit)
             stretch->after = evidence->origin;
         if (what_it_saw(evidence, &words[i], i + 1, bit) == SAW_NOTHING) {
-            stretch->before = kept_to_route ? words[i].relay : GATEWAY_ID;
+            stretch->before = absence_counts ? words[i].relay : GATEWAY_ID;
             break;
         }
     }

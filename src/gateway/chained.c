@@ -48,8 +48,8 @@ static void *start(struct gateway_parts *p)
     c->answers =
         (struct answers){&p->context,     &p->members,   &p->ways,     &p->trails, &p->alerts,
                          &p->testimonies, &p->questions, &p->findings, &c->waiting};
-    c->requests = (struct requests){&p->context, &p->members,  &p->replies,
-                                    &p->alerts,  &c->verdicts, &c->waiting};
+    c->requests = (struct requests){&p->context,  &p->members,  &p->replies, &p->alerts,
+                                    &p->coverage, &c->verdicts, &c->waiting};
     requests_start(&c->requests);
     c->detached = (struct detached){&p->context,  &p->members, &p->keyring, &p->sequences,
                                     &p->downlink, &p->alerts,  &p->losses,  &p->delivery};

@@ -18,6 +18,7 @@ struct contact {
     uint32_t boot, messages; /* the number of its latest management message; saved */
     uint64_t missing;        /* bit n: the message n before that one has not come */
     int64_t message_at;      /* when the latest came */
+    int64_t booted_by;       /* that boot had begun by this time */
     int64_t seen_ms;         /* Unix time of anything from it, or 0; saved */
 };
 

@@ -30,7 +30,7 @@ static struct relay_watch *watch_of(struct coverage *coverage, const struct memb
     struct relay_watch **place = place_of(coverage, relay);
     if (!*place) {
         *place = allocate(1, sizeof **place);
-        (*place)->replayed_at = INT64_MIN;
+        (*place)->replayed_at = (*place)->needed_to = INT64_MIN;
         (*place)->covered = (struct relay_coverage){.to = INT64_MIN, .refused_at = INT64_MIN};
     }
     return *place;
@@ -83,12 +83,34 @@ void coverage_note_batch(struct coverage *coverage, const struct member *relay,
 {
     struct relay_watch *watch = watch_of(coverage, relay);
     int64_t to = sent - head->backlog_ms;
+    if (head->asks)
+        coverage_note_asking(coverage, relay);
     if (to <= watch->covered.to)
         return;
     /* A relay that has lost no record in all its life also speaks for the time before. */
     bool whole_life = !watch->has_gap && watch->next >= head->first;
     watch->covered.from = whole_life ? FROM_THE_START : coverage->context->now - head->watched_ms;
     watch->covered.to = to;
+}
+
+void coverage_note_asking(struct coverage *coverage, const struct member *relay)
+{
+    struct relay_watch *watch = watch_of(coverage, relay);
+    /* That all its records have come does not show that it kept no packet waiting. */
+    watch->covered.asks = watch->has_gap = coverage->any_asks = true;
+}
+
+int64_t coverage_hold_ms(const struct coverage *coverage, const struct route *route)
+{
+    for (unsigned i = 0; coverage->any_asks && route && i < route->hops; i++) {
+        const struct relay_coverage *covered = coverage_of(coverage, route->relays[i]);
+        if (!covered || !covered->asks)
+            continue;
+        struct way_timeouts timeouts =
+            ways_timeouts(coverage->ways, members_find(coverage->members, route->relays[i]), NULL);
+        return earliest(2 * (int64_t)timeouts.record_wait_ms, timeouts.loss_timeout_ms / 2);
+    }
+    return 0;
 }
 
 void coverage_note_replay(struct coverage *coverage, const struct member *relay)
@@ -131,7 +153,7 @@ static int64_t next_poll_at(const struct gateway_context *context)
     return context->now + 1 + context->options.loss_timeout_ms / 8;
 }
 
-void coverage_poll_relay(struct coverage *coverage, uint32_t id)
+static void begin_polls(struct coverage *coverage, uint32_t id, int64_t needed_to)
 {
     const struct member *relay = members_find(coverage->members, id);
     if (!relay || relay->on_demand || !keyring_has_relay(coverage->keyring, relay))
@@ -140,14 +162,20 @@ void coverage_poll_relay(struct coverage *coverage, uint32_t id)
     if (!watch->polls_left)
         buffer_add(&coverage->polled, &relay->id, sizeof relay->id);
     watch->polls_left = POLLS;
-    watch->needed_to = coverage->context->now;
+    watch->needed_to = needed_to > watch->needed_to ? needed_to : watch->needed_to;
     coverage->poll_at = earliest(coverage->poll_at, next_poll_at(coverage->context));
+}
+
+void coverage_poll_relay(struct coverage *coverage, uint32_t id)
+{
+    begin_polls(coverage, id, coverage->context->now);
 }
 
 void coverage_poll(struct coverage *coverage, const struct route *route)
 {
+    int64_t needed_to = coverage->context->now + coverage_hold_ms(coverage, route);
     for (unsigned i = 0; route && i < route->hops; i++)
-        coverage_poll_relay(coverage, route->relays[i]);
+        begin_polls(coverage, route->relays[i], needed_to);
 }
 
 /* True if it is to be polled again later. */

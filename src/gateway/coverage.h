@@ -22,6 +22,7 @@ struct coverage {
     struct buffer polled; /* ids */
     int64_t poll_at;
     int64_t replayed_at; /* when any relay last reported a replay */
+    bool any_asks;
 };
 
 void coverage_start(struct coverage *coverage);
@@ -36,6 +37,12 @@ void coverage_note_numbers(struct coverage *coverage, const struct member *relay
 /* `sent` is when the batch left its relay, at the earliest. */
 void coverage_note_batch(struct coverage *coverage, const struct member *relay,
                          const struct zc_batch *head, int64_t sent);
+/* The relay asks before it forwards. */
+void coverage_note_asking(struct coverage *coverage, const struct member *relay);
+/* For how long the relays of a route that ask may keep a packet without saying so; 0 if none does.
+ */
+int64_t coverage_hold_ms(const struct coverage *coverage, const struct route *route);
+
 /* The relay has reported that it dropped a replay. */
 void coverage_note_replay(struct coverage *coverage, const struct member *relay);
 /* When a relay of the route last did, or any relay if `route` is NULL. INT64_MIN for never. */

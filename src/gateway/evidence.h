@@ -126,6 +126,7 @@ struct path {
 struct relay_coverage {
     int64_t from, to;
     int64_t refused_at; /* when one of its records last found no room here, or INT64_MIN */
+    bool asks;          /* it holds packets while it asks; it kept none for long in that time */
 };
 
 #endif

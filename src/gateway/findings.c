@@ -199,8 +199,8 @@ static void note_testimonies(const struct findings *findings, struct finding *fi
         const struct zc_testimony *testimony = &path->testimonies[i];
         if (!word || !word->on_demand || !testimony->claims)
             continue;
-        uint32_t remembered =
-            testimonies_remembered_from(findings->testimonies, finding->origin, word->relay);
+        uint32_t remembered = testimonies_remembered_from(findings->testimonies, finding->origin,
+                                                          word->relay, finding->from);
         for (unsigned n = 0; n < ZC_TESTIMONY_NUMBERS; n++) {
             uint32_t earlier = seq - 1 - n;
             if (!covers(finding, earlier))
@@ -278,6 +278,27 @@ static bool reaches_back(const struct findings *findings, uint8_t age_code, int6
            findings->context->now - (int64_t)zc_age_of_code(age_code) <= time;
 }
 
+static uint64_t had_by_any(const struct finding *finding)
+{
+    uint64_t had = 0;
+    for (unsigned i = 0; i < finding->hops; i++)
+        had |= finding->words[i].had;
+    return had;
+}
+
+/*
+ * Only now are these numbers known to have been sent. They may have crossed the question on its way
+ * down, so that a relay said "had not" just before it got one.
+ */
+static void ask_again(struct findings *findings, struct finding *finding, uint64_t numbers)
+{
+    for (unsigned i = 0; i < finding->hops; i++) {
+        finding->words[i].had_not &= ~numbers;
+        finding->words[i].has_answered = false;
+    }
+    questions_renew(findings->questions, finding->origin, finding->first, ZC_QUESTION_NUMBERS);
+}
+
 static void note_answer(const struct findings *findings, struct finding *finding,
                         const struct member *relay, uint32_t boot, const uint8_t *body)
 {
@@ -319,9 +340,14 @@ void findings_note_answer(struct findings *findings, const struct member *origin
                           const struct member *relay, uint32_t boot, const uint8_t *body)
 {
     struct finding *finding = TAILQ_FIRST(&state_of(findings, origin)->list);
-    for (; finding; finding = TAILQ_NEXT(finding, by_origin))
-        if (finding->first == first && covers(finding, first))
-            note_answer(findings, finding, relay, boot, body);
+    for (; finding; finding = TAILQ_NEXT(finding, by_origin)) {
+        if (finding->first != first || !covers(finding, first))
+            continue;
+        uint64_t shown = had_by_any(finding);
+        note_answer(findings, finding, relay, boot, body);
+        if (!finding->known_sent && had_by_any(finding) != shown)
+            ask_again(findings, finding, had_by_any(finding) & ~shown);
+    }
 }
 
 bool findings_need_answer(const struct findings *findings, const struct member *origin,

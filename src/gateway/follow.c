@@ -15,7 +15,7 @@ static void date_enrolment(struct gateway_parts *parts, const struct entry *entr
     int64_t enrolled_ms = earliest(entry->received_ms, unix_now(&parts->context));
     bool current = member->generation == entry->generation;
     members_date(&parts->members, member->id, current ? enrolled_ms : 0,
-                 current ? 0 : unix_now(&parts->context), parts->context.clock_offset);
+                 current ? 0 : unix_now(&parts->context), parts->context.now);
     if (member->replaced_ms)
         members_changed(&parts->members, member);
 }

@@ -87,7 +87,8 @@ static struct loss_evidence evidence_of(const struct losses *losses, const struc
         .origin = origin->id,
         .records = trail_records(trail),
         .routes = routes,
-        .absence = {span.from, span.to, .dropped_at = since, coverage_of, losses->coverage},
+        .absence = {span.from, span.to + coverage_hold_ms(losses->coverage, routes->latest[0]),
+                    .dropped_at = since, coverage_of, losses->coverage},
         .repeat_refused_at =
             used_before ? coverage_replayed_at(losses->coverage, routes->latest[0]) : INT64_MIN,
         .record_delay_ms = losses->context->options.loss_timeout_ms,

@@ -70,14 +70,14 @@ void members_set_every(struct members *members, uint32_t id, uint32_t every_ms)
 }
 
 void members_date(struct members *members, uint32_t id, int64_t enrolled_ms, int64_t replaced_ms,
-                  int64_t clock_offset)
+                  int64_t now)
 {
     struct member *member = place_of(members, id);
     if (!member->enrolled_ms)
         member->enrolled_ms = enrolled_ms;
     if (!member->replaced_ms) {
         member->replaced_ms = replaced_ms;
-        member->replaced_at = replaced_ms - clock_offset;
+        member->replaced_at = now;
     }
 }
 

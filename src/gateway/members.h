@@ -31,7 +31,7 @@ struct member {
     int64_t enrolled_ms;      /* Unix time, or 0 if that is not known */
     int64_t replaced_ms; /* when the gateway gave up its former generation, or 0 if it had none */
     uint32_t every_ms;   /* likewise */
-    int64_t replaced_at; /* the same on the steady clock */
+    int64_t replaced_at; /* the same on the steady clock, or later */
     uint8_t name_size;
     char name[NAME_MAX_SIZE + 1];
 };
@@ -65,9 +65,12 @@ void members_stop(struct members *members);
 const struct member *members_enroll(struct members *members, const struct ledger_node *node);
 void members_revoke(struct members *members, uint32_t id);
 void members_set_every(struct members *members, uint32_t id, uint32_t every_ms);
-/* Fills in those of a member's two times that are still 0. */
+/*
+ * Fills in those of a member's two times that are still 0. The wall clock may have stepped since a
+ * replacement that was saved, so on the steady clock it is known only to be no later than `now`.
+ */
 void members_date(struct members *members, uint32_t id, int64_t enrolled_ms, int64_t replaced_ms,
-                  int64_t clock_offset);
+                  int64_t now);
 
 static inline size_t members_stride(const struct members *members)
 {

@@ -236,8 +236,7 @@ static void restore(struct pages *pages, struct saved_member *saved)
 {
     const struct member *member = members_find(pages->members, saved->id);
     if (member && member->generation > saved->generation)
-        members_date(pages->members, member->id, 0, unix_now(pages->context),
-                     pages->context->clock_offset);
+        members_date(pages->members, member->id, 0, unix_now(pages->context), pages->context->now);
     if (!member || member->generation != saved->generation ||
         sequence_of(pages->sequences, member)->window.highest)
         return;
@@ -248,7 +247,7 @@ static void restore(struct pages *pages, struct saved_member *saved)
     saved->sequence = (struct sequence){0};
 
     members_date(pages->members, member->id, earliest(saved->enrolled_ms, unix_now(pages->context)),
-                 saved->replaced_ms, pages->context->clock_offset);
+                 saved->replaced_ms, pages->context->now);
     contacts_set_message(pages->contacts, member, saved->boot, saved->messages);
     contacts_restore(pages->contacts, member, saved->epoch, saved->seen_ms);
     ways_note_link(pages->ways, member, saved->link_flags);

@@ -148,7 +148,7 @@ void parts_enroll(struct gateway_parts *parts, const struct ledger_node *node)
     }
     (void)members_enroll(&parts->members, node);
     members_date(&parts->members, node->id, 0, earlier ? unix_now(&parts->context) : 0,
-                 parts->context.clock_offset);
+                 parts->context.now);
 }
 
 int64_t parts_tick(struct gateway_parts *parts)

@@ -47,15 +47,34 @@ static size_t bucket_of(const struct questions *questions, const struct member *
                     QUESTION_BUCKETS);
 }
 
-const struct question *questions_find(const struct questions *questions,
-                                      const struct member *origin, uint32_t seq, enum zc_type type)
+static struct question *find(const struct questions *questions, const struct member *origin,
+                             uint32_t seq, enum zc_type type)
 {
-    const struct question *question =
-        LIST_FIRST(&questions->buckets[bucket_of(questions, origin, seq)]);
+    struct question *question = LIST_FIRST(&questions->buckets[bucket_of(questions, origin, seq)]);
     while (question &&
            (question->origin != origin || question->seq != seq || question->type != type))
         question = LIST_NEXT(question, by_subject);
     return question;
+}
+
+const struct question *questions_find(const struct questions *questions,
+                                      const struct member *origin, uint32_t seq, enum zc_type type)
+{
+    return find(questions, origin, seq, type);
+}
+
+static uint32_t next_ticket(struct questions *questions)
+{
+    return keyring_ticket(questions->keyring, (uint32_t)questions->context->options.seed,
+                          ++questions->tickets);
+}
+
+void questions_renew(struct questions *questions, const struct member *origin, uint32_t seq,
+                     enum zc_type type)
+{
+    struct question *question = find(questions, origin, seq, type);
+    if (question)
+        question->ticket = next_ticket(questions);
 }
 
 static void enqueue(struct questions *questions, struct question *question,
@@ -81,8 +100,7 @@ void questions_add(struct questions *questions, const struct member *origin, uin
     ++*count;
     struct question *question = allocate(1, sizeof *question);
     *question = (struct question){origin, seq, type, *to};
-    question->ticket = keyring_ticket(
-        questions->keyring, (uint32_t)questions->context->options.seed, ++questions->tickets);
+    question->ticket = next_ticket(questions);
     LIST_INSERT_HEAD(&questions->buckets[bucket_of(questions, origin, seq)], question, by_subject);
     /* The record of a packet is soon overwritten. A missing number may just have been overtaken. */
     bool soon = type == ZC_QUESTION_PACKET;

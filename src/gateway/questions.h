@@ -56,6 +56,10 @@ void questions_stop(struct questions *questions);
 void questions_add(struct questions *questions, const struct member *origin, uint32_t seq,
                    enum zc_type type, const struct zircon_address *to);
 
+/* Gives the question a new ticket, so that no answer to its earlier sendings counts. */
+void questions_renew(struct questions *questions, const struct member *origin, uint32_t seq,
+                     enum zc_type type);
+
 /* NULL if there is none. */
 const struct question *questions_find(const struct questions *questions,
                                       const struct member *origin, uint32_t seq, enum zc_type type);

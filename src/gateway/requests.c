@@ -61,6 +61,7 @@ void requests_take(struct requests *requests, const struct message *message)
         count_drop(requests->context, DROP_MALFORMED);
         return;
     }
+    coverage_note_asking(requests->coverage, message->sender);
     uint32_t ticket = zc_get32(message->body + ZC_REQUEST_TICKET_AT);
     struct packet packet = {.from = *message->datagram->from,
                             .size = (uint32_t)(message->size - ZC_REQUEST_READING_AT),

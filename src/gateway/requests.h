@@ -15,6 +15,7 @@ struct requests {
     const struct members *members;
     struct replies *replies;
     struct alerts *alerts;
+    struct coverage *coverage;
     struct verdicts *verdicts;
     struct waiting *waiting;
 

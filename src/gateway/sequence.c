@@ -44,13 +44,11 @@ const struct exemption *sequence_exemption(const struct sequence *sequence, uint
 
 uint32_t sequence_end_of_run(const struct sequence *sequence, uint32_t first, uint32_t limit)
 {
-    const struct exemption *own = sequence_exemption(sequence, first);
-    if (own && own->last < limit)
-        limit = own->last;
     for (unsigned i = 0; i < sequence->exemption_count; i++) {
-        uint32_t next = sequence->exemptions[i].first;
-        if (next > first && next <= limit)
-            limit = next - 1;
+        const struct exemption *exemption = &sequence->exemptions[i];
+        uint32_t change_after = exemption->first > first ? exemption->first - 1 : exemption->last;
+        if (change_after >= first && change_after < limit)
+            limit = change_after;
     }
     return limit;
 }
@@ -87,11 +85,12 @@ void sequence_add_exemption(struct sequence *sequence, struct exemption exemptio
 {
     if (!sequence->exemptions)
         sequence->exemptions = allocate(MAX_EXEMPTIONS, sizeof exemption);
-    /* Where two cover a number the later counts, so it must not join an earlier one. */
+    /* Where two cover a number the later counts, so it may join none from before that one. */
     const struct exemption *covering = sequence_exemption(sequence, exemption.first);
-    bool overrides = covering && covering->witness;
-    for (unsigned i = overrides ? 0 : sequence->exemption_count; i--;) {
+    for (unsigned i = sequence->exemption_count; i--;) {
         struct exemption *earlier = &sequence->exemptions[i];
+        if (earlier == covering && covering->witness)
+            break;
         if (earlier->reason == exemption.reason && earlier->witness == exemption.witness &&
             earlier->last == exemption.first - 1) {
             earlier->last = exemption.last;

@@ -254,16 +254,17 @@ void testimonies_learn(struct testimonies *testimonies, const struct member *ori
 /* ---- How far a testimony reaches ---- */
 
 uint32_t testimonies_remembered_from(const struct testimonies *testimonies,
-                                     const struct member *origin, uint32_t relay)
+                                     const struct member *origin, uint32_t relay, int64_t from)
 {
     const struct member *member = members_find(testimonies->members, relay);
     const struct relay_memory *memory = find_memory(memories_of(testimonies, origin), member);
     if (!memory || !memory->first_claim)
         return UINT32_MAX;
-    /*
-     * In its first boot it has forgotten nothing. Later, it remembers what came after that packet.
-     */
-    return memory->boot == 1 && !member->replaced_ms ? 1 : memory->first_claim;
+    if (memory->boot == 1 && !member->replaced_ms)
+        return 1;
+    /* That packet may have been held, while later numbers passed the relay in its boot before. */
+    bool booted_before = contact_of(testimonies->contacts, member)->booted_by <= from;
+    return booted_before ? memory->first_claim : UINT32_MAX;
 }
 
 /* A relay's window ends a little past the highest number that arrived, or it made no claim. */

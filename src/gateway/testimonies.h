@@ -49,9 +49,10 @@ void testimonies_learn(struct testimonies *testimonies, const struct member *ori
 
 /* ---- How far a testimony reaches ---- */
 
-/* The lowest of the source's numbers that the relay would remember having carried. */
+/* The lowest of the source's numbers that the relay would remember, if they set out after `from`.
+ */
 uint32_t testimonies_remembered_from(const struct testimonies *testimonies,
-                                     const struct member *origin, uint32_t relay);
+                                     const struct member *origin, uint32_t relay, int64_t from);
 
 /*
  * Whether a relay that says it carried `seq` may mean a reading of the source's earlier enrolment.

@@ -4,6 +4,10 @@
 #include "core/report.h"
 #include "node/holding.h"
 
+enum {
+    LONG_WAIT_DIVISOR = 3 /* a wait of this part of the timeout is long */
+};
+
 /* A held place has the request, which is the mark as it came and the reading; then the new tag. */
 static enum zircon_status ask_first(struct holding *holding, uint8_t *datagram, size_t size,
                                     const struct zircon_address *from, uint32_t now)
@@ -52,10 +56,22 @@ static void forward_if_good(void *context, struct zc_held *held, enum zc_respons
                            &transit);
 }
 
+static void start(struct holding *holding, const uint8_t identity[ZIRCON_IDENTITY_SIZE])
+{
+    (void)identity;
+    holding->relay->asks = true;
+}
+
 static uint32_t repeat_requests(struct holding *holding, uint32_t now)
 {
-    return zc_requests_tick(&holding->requests, now);
+    holding->requests.longest_wait_ms = 0;
+    uint32_t wait = zc_requests_tick(&holding->requests, now);
+    /* Later relays get this packet late or never, which their records must not be taken to explain.
+     */
+    if (holding->requests.longest_wait_ms >= holding->requests.timeout_ms / LONG_WAIT_DIVISOR)
+        holding->relay->complete_since = now;
+    return wait;
 }
 
 const struct holding_mode verify_ledger_mode = {
-    .relay = ask_first, .answered = forward_if_good, .tick = repeat_requests};
+    .start = start, .relay = ask_first, .answered = forward_if_good, .tick = repeat_requests};

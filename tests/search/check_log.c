@@ -76,7 +76,7 @@ static void check_reading(struct breach *breach, struct truth *truth, const stru
     reading->overtaken = reading->boot < truth->delivered_boot[reading->origin];
     if (!reading->overtaken)
         truth->delivered_boot[reading->origin] = reading->boot;
-    truth->delivered |= only(reading->origin);
+    truth->proven |= only(reading->origin);
     for (unsigned i = 0; i < entry->hops; i++)
         if (!is_faulty(truth, &entry->path[i].relay))
             check_hop(breach, truth, entry, reading, i);
@@ -131,11 +131,6 @@ static bool explains(const struct truth *truth, const struct entry *alert,
     if (alert->kind == ALERT_LOST && number->reached_gateway && truth->flood >= FLOOD &&
         alert->before.id == GATEWAY && number->reading && number->reading->arrived)
         return true;
-    /* "A relay that asks" */
-    for (uint32_t id = R1; alert->kind == ALERT_LOST && truth->withheld && id < NODES; id++)
-        if (truth->network->nodes[id].kind == KIND_ASKING_RELAY && number->had & only(id) &&
-            has_link(truth, alert, id, id))
-            return true;
     for (uint32_t a = 0; alert->kind == ALERT_LOST && a < NODES; a++)
         for (uint32_t b = 0; number->died[a] && b < NODES; b++)
             /* "A route that changes": the stretch goes on from that node along the known route. */
@@ -232,6 +227,9 @@ static void check_rejection(struct breach *breach, struct truth *truth, const st
         false_alert(breach, "G5: a node is said to have refused what it never got", alert);
     if (!alert->origin.name_size || truth->refused_origins & only(alert->origin.id))
         return;
+    /* "Invented records": the relay that bears the claim out is an end of the stretch. */
+    if (is_faulty(truth, &alert->after))
+        return;
     /* With the network key, the adversary chooses the origin of a packet that is refused. */
     if (truth_number(truth, alert->origin.id, alert->seq)->handed && truth->captured)
         return;
@@ -240,7 +238,7 @@ static void check_rejection(struct breach *breach, struct truth *truth, const st
         truth->reaches[alert->origin.id % NODES] & only(alert->before.id))
         return;
     /* Or it can be made that of another source with a route past here. */
-    if (alert->origin.id >= NODES || !(truth->delivered & only(alert->origin.id)) ||
+    if (alert->origin.id >= NODES || !(truth->proven & only(alert->origin.id)) ||
         !(truth->reaches[alert->origin.id] & only(alert->before.id) ||
           truth->diverted[alert->origin.id]))
         false_alert(breach, "G6: bytes that failed their check name an innocent node", alert);
@@ -259,6 +257,9 @@ static void check_alert(struct breach *breach, struct truth *truth, const struct
         break;
     case ALERT_REVOKED:
         note_alerted(truth, alert);
+        /* The gateway may have proven its route before it heard of the revocation. */
+        if (alert->flags & ENTRY_HAS_SEQ)
+            truth->proven |= only(alert->origin.id);
         if (!(truth->replaced & (only(alert->origin.id) | only(alert->before.id))))
             false_alert(breach, "G6: a node in good standing is called revoked", alert);
         break;

@@ -74,7 +74,7 @@ struct truth {
     node_set refused;         /* nodes that got a datagram which they had reason to refuse */
     node_set refused_origins; /* whose packets those were made from */
     bool withheld;            /* the adversary has kept a management message from its way */
-    node_set delivered;       /* sources that have had a reading delivered */
+    node_set proven;          /* sources that have had a reading proven */
     node_set drawn_away;      /* origins whose way back a packet from beside the route has bent */
     node_set rerouted;        /* nodes that changed their next hop */
     uint32_t carried[NODES];  /* packets */

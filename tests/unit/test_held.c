@@ -285,6 +285,66 @@ static void the_base_key_passes_no_relay_once_the_last_one_way_source_is_gone(vo
     }
 }
 
+/* ---- Answers that a relay waits for ---- */
+
+static struct rig *rig_where_r1_asks(void)
+{
+    struct rig *rig = rig_new(NULL, false);
+    rig->stations[R1].options.verify_by_ledger = true;
+    rig_restart(rig, R1);
+    rig_warm(rig, S1, 2);
+    rig_run(rig, SETTLE_MS);
+    return rig;
+}
+
+enum {
+    LONG_READING = 200
+};
+
+/* The station `victim` drops the long reading and the requests about it, and in `mode` 1 all else.
+ */
+static bool drop_the_long_one(struct rig *rig, struct parcel *parcel)
+{
+    bool is_long = parcel->size > LONG_READING && (rig->victim == R3 || is_packet(parcel));
+    return parcel->to != rig->victim || !(is_long || rig->mode == 1);
+}
+
+static void send_a_long_and_a_short_reading(struct rig *rig)
+{
+    char text[LONG_READING + 1] = {0};
+    memset(text, 'x', LONG_READING);
+    rig->tap = drop_the_long_one;
+    (void)rig_send(rig, S1, text, 0);
+    (void)rig_send(rig, S1, "short", 0);
+}
+
+static void a_relay_that_is_kept_waiting_is_not_blamed_for_it(void **state)
+{
+    (void)state;
+    for (int64_t silent_from_ms = 100; silent_from_ms < 3000; silent_from_ms += 200) {
+        struct rig *rig = rig_where_r1_asks();
+        rig->victim = R3;
+        send_a_long_and_a_short_reading(rig);
+        rig_run(rig, silent_from_ms);
+        rig->mode = 1;
+        rig_run(rig, SETTLE_MS);
+        assert_int_equal(rig_alert(rig, ALERT_LOST).before.id, GATEWAY);
+        rig_free(rig);
+    }
+}
+
+static void a_loss_behind_a_relay_that_was_answered_is_placed_on_its_link(void **state)
+{
+    (void)state;
+    struct rig *rig = rig_where_r1_asks();
+    rig->victim = R2;
+    send_a_long_and_a_short_reading(rig);
+    rig_run(rig, SETTLE_MS);
+    struct entry loss = rig_alert(rig, ALERT_LOST);
+    assert_stretch(loss, R1, R2);
+    rig_free(rig);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -297,6 +357,8 @@ int main(void)
         cmocka_unit_test(no_key_leaves_before_its_entry_is_stored),
         cmocka_unit_test(a_reading_that_is_logged_as_revoked_is_not_confirmed_as_stored),
         cmocka_unit_test(the_base_key_passes_no_relay_once_the_last_one_way_source_is_gone),
+        cmocka_unit_test(a_relay_that_is_kept_waiting_is_not_blamed_for_it),
+        cmocka_unit_test(a_loss_behind_a_relay_that_was_answered_is_placed_on_its_link),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

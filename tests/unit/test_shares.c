@@ -229,6 +229,58 @@ static void a_neighbour_that_sends_junk_takes_no_nudge_from_another(void **state
     rig_free(rig);
 }
 
+static void junk_at_a_relay_leaves_nudges_for_its_other_neighbours(void **state)
+{
+    (void)state;
+    struct rig *rig = rig_new(NULL, false);
+    unsigned nudges = 0;
+    for (unsigned ms = 1; ms <= 1000; ms++, rig->now++) {
+        (void)rig_hand(rig, (struct parcel){SPARE, R1, 40});
+        rig->parcels.size = 0;
+        if (ms % 97 == 0)
+            (void)rig_hand(rig, (struct parcel){S1, R1, 40});
+        nudges += rig->parcels.size != 0;
+    }
+    assert_int_equal(nudges, 10);
+    rig_free(rig);
+}
+
+static struct parcel hello_of(struct rig *rig, int id)
+{
+    struct parcel hello;
+    assert_int_equal(zircon_hello(&core_of(rig, id)->source), ZIRCON_OK);
+    rig->parcels.size -= sizeof hello;
+    memcpy(&hello, rig->parcels.bytes + rig->parcels.size, sizeof hello);
+    return hello;
+}
+
+/* Whether a hello passes all three relays. */
+static bool passes_up(struct rig *rig, struct parcel hello)
+{
+    bool passes = true;
+    for (hello.to = R1; passes && hello.to <= R3; hello.from = hello.to++)
+        passes = rig_hand(rig, hello) == ZIRCON_OK;
+    rig->parcels.size = 0;
+    return passes;
+}
+
+static void a_flood_of_hellos_does_not_shut_out_another_neighbour(void **state)
+{
+    (void)state;
+    struct rig *rig = rig_new(NULL, false);
+    unsigned flood = 0;
+    unsigned honest = 0;
+    for (unsigned ms = 1; ms <= 1000; ms++, rig->now++) {
+        for (unsigned i = 0; i < 10; i++)
+            flood += passes_up(rig, hello_of(rig, S2));
+        if (ms % 100 == 0)
+            honest += passes_up(rig, hello_of(rig, S1));
+    }
+    assert_int_equal(honest, 9); /* all but the first */
+    assert_in_range(flood + honest, 1000, 1255);
+    rig_free(rig);
+}
+
 /* ---- Detached watermarks ---- */
 
 /* S2 sends the gateway a watermark for the reading "smoke=1", which it does not send. */
@@ -291,6 +343,8 @@ int main(void)
         cmocka_unit_test(a_header_that_is_changed_without_a_key_names_no_node_off_that_link),
         cmocka_unit_test(junk_from_another_neighbour_is_not_put_down_to_a_source),
         cmocka_unit_test(a_neighbour_that_sends_junk_takes_no_nudge_from_another),
+        cmocka_unit_test(junk_at_a_relay_leaves_nudges_for_its_other_neighbours),
+        cmocka_unit_test(a_flood_of_hellos_does_not_shut_out_another_neighbour),
         cmocka_unit_test(watermarks_with_the_checksum_of_a_reading_neither_stop_it_nor_take_it),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
