@@ -120,7 +120,6 @@ static uint32_t send_batch(struct zircon_relay *relay, uint32_t first, uint32_t 
     (void)zc_post_in_parts(&relay->source, is_short ? ZC_SHORT_RECORDS : ZC_RECORDS, buffer,
                            (size_t)(after_head - (buffer + ZC_BODY_AT) + (p - records)),
                            zc_relay_limit(relay));
-    relay->batch_at = now;
     if (end != first)
         zc_expect_answer(relay, now);
     return end;
@@ -169,6 +168,8 @@ static uint32_t send_new(struct zircon_relay *relay, uint8_t *buffer, size_t siz
         if (relay->oldest == relay->unsent)
             start_timer(relay, false, now);
         relay->unsent = send_batch(relay, relay->unsent, relay->newest, buffer, size, now);
+        relay->batch_at =
+            now; /* not at a repeat, or repeats could hold new records back for ever */
         if (relay->unsent == relay->newest || takes_turns(relay))
             relay->urgent = relay->polled = false;
     }

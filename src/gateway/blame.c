@@ -200,7 +200,9 @@ bool blame_packet(const struct packet_evidence *evidence, const struct absence_e
     bool forged =
         broken_hop <= (intact && complete && shows_step(evidence, intact) ? intact->hop : 0U) + 1;
     /* Once the reading is delivered, a relay that had it intact may have had only that copy. */
-    const struct record *last_good = complete && !superseded ? intact : NULL;
+    const struct record *last_good = intact && complete && !superseded
+                                         ? last_that_held(&weighed, HELD_INTACT, end, absence)
+                                         : NULL;
     if (!intact && !has_forked(&weighed) && last_that_held(&weighed, HELD_OTHER, end, NULL)) {
         last_good = complete ? last_that_held(&weighed, HELD_OTHER, end, absence) : NULL;
         if (last_good && !lies_before(evidence, last_good, holder))
@@ -254,6 +256,8 @@ static int64_t time_of(const struct loss_evidence *evidence, const struct record
 static bool is_current(const struct loss_evidence *evidence, const struct record *record)
 {
     int64_t time = time_of(evidence, record);
+    if (record->timing == TIME_OR_SOONER && evidence->not_before != AT_ANY_TIME)
+        return false;
     return record->timing != TIME_UNKNOWN && time >= evidence->not_before &&
            time <= evidence->absence.to;
 }
@@ -364,7 +368,9 @@ bool blame_recorded_loss(const struct loss_evidence *evidence, struct stretch *s
     if (!first)
         return false;
 
-    if (blame_suspects_repeat(evidence)) {
+    /* A relay of the route that had it at another hop may have had a forgery that went round. */
+    if (blame_suspects_repeat(evidence) ||
+        (evidence->may_be_forged && routes_pass(evidence->routes, first->relay))) {
         *stretch = (struct stretch){evidence->origin, GATEWAY_ID};
         return true;
     }

@@ -51,7 +51,7 @@ struct loss_evidence {
     struct absence_evidence absence;
     int64_t repeat_refused_at; /* when a relay last dropped what may have been a repeat of it */
     int64_t record_delay_ms;   /* by which that report may have come before the records */
-    bool may_be_forged;        /* a forgery may have borne this number */
+    bool may_be_forged;        /* a packet that could not verify may have borne this number */
     int64_t not_before;        /* earlier records may be about another packet */
     int64_t now;
 };

@@ -8,6 +8,10 @@
 
 #define NEVER INT64_MAX
 
+enum {
+    CLOCK_JITTER_MS = 100 /* between two readings of the clocks; more is a step */
+};
+
 /* Only gateway.c sets the options and the clocks. Any part may add to a counter. */
 struct gateway_context {
     struct gateway_options options;
@@ -57,6 +61,12 @@ static inline uint32_t relay_clock(const struct gateway_context *context)
 static inline int64_t record_time_error(const struct gateway_context *context)
 {
     return context->options.record_wait_ms > 1000 ? context->options.record_wait_ms : 1000;
+}
+
+/* A stored Unix time, or 0 if it lies ahead, since the wall clock has been set back. */
+static inline int64_t time_if_past(const struct gateway_context *context, int64_t unix_ms)
+{
+    return unix_ms <= unix_now(context) + CLOCK_JITTER_MS ? unix_ms : 0;
 }
 
 /* The earliest steady time that a past Unix time can stand for. */

@@ -201,6 +201,8 @@ static void note_testimonies(const struct findings *findings, struct finding *fi
             continue;
         uint32_t remembered = testimonies_remembered_from(findings->testimonies, finding->origin,
                                                           word->relay, finding->from);
+        uint64_t own_from =
+            testimonies_own_from(findings->testimonies, finding->origin, word->relay);
         for (unsigned n = 0; n < ZC_TESTIMONY_NUMBERS; n++) {
             uint32_t earlier = seq - 1 - n;
             if (!covers(finding, earlier))
@@ -210,7 +212,7 @@ static void note_testimonies(const struct findings *findings, struct finding *fi
             word->may_have_refused &= ~bit;
             if (!(testimony->carried >> n & 1))
                 word->had_not |= earlier >= remembered ? bit : 0;
-            else if (!testimonies_may_be_former(findings->testimonies, finding->origin, earlier))
+            else if (earlier >= own_from)
                 word->had |= bit;
             else
                 word->had_not &= ~bit;
@@ -325,14 +327,9 @@ static void note_answer(const struct findings *findings, struct finding *finding
         word->had_not |= ~carried & UINT64_MAX << known_from;
     word->had_not &= ~carried;
 
-    /* After an enrolment with far lower numbers, the ring still holds those of the one before. */
-    const struct member *origin = finding->origin;
-    int64_t replaced_at = origin->replaced_at;
-    if (origin->replaced_ms && body[ZC_ANSWER_KNOWN_FROM_AT] > 0 &&
-        reaches_back(findings, body[ZC_ANSWER_BOOT_AGE_AT], replaced_at))
-        return;
+    uint64_t own_from = testimonies_own_from(findings->testimonies, finding->origin, relay->id);
     for (uint32_t seq = finding->first; covers(finding, seq); seq++)
-        if (!testimonies_may_be_former(findings->testimonies, origin, seq))
+        if (seq >= own_from)
             word->had |= carried & finding_bit(finding, seq);
 }
 

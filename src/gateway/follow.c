@@ -11,8 +11,7 @@ static void date_enrolment(struct gateway_parts *parts, const struct entry *entr
     const struct member *member = members_find(&parts->members, entry->origin.id);
     if (!member)
         return;
-    /* The wall clock may have been set back since. */
-    int64_t enrolled_ms = earliest(entry->received_ms, unix_now(&parts->context));
+    int64_t enrolled_ms = time_if_past(&parts->context, entry->received_ms);
     bool current = member->generation == entry->generation;
     members_date(&parts->members, member->id, current ? enrolled_ms : 0,
                  current ? 0 : unix_now(&parts->context), parts->context.now);

@@ -7,10 +7,6 @@
 
 #include <stdlib.h>
 
-enum {
-    CLOCK_JITTER_MS = 100 /* between two readings of the clocks; more is a step */
-};
-
 struct gateway {
     struct gateway_parts parts;
     const struct gateway_profile *profile;

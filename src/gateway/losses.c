@@ -92,7 +92,8 @@ static struct loss_evidence evidence_of(const struct losses *losses, const struc
         .repeat_refused_at =
             used_before ? coverage_replayed_at(losses->coverage, routes->latest[0]) : INT64_MIN,
         .record_delay_ms = losses->context->options.loss_timeout_ms,
-        .may_be_forged = dropped_at != INT64_MIN,
+        .may_be_forged =
+            dropped_at != INT64_MIN || (origin->replaced_ms && span.from <= replaced_at),
         .not_before = since,
         .now = losses->context->now,
     };
@@ -295,11 +296,10 @@ static void give_up(struct losses *losses, struct trail *trail)
         struct time_span span = {earliest(from, trail->opened),
                                  trail->opened + timeouts.record_wait_ms};
         report_recorded(losses, &run, seq, trail, span);
-        if (sequence_has_had_alert(sequence_of(losses->sequences, origin), seq) &&
-            !is_hearsay(losses, origin, seq))
-            trail_close(losses->trails, trail);
-        else
-            trail_abandon(losses->trails, trail);
+        if (!sequence_has_had_alert(sequence_of(losses->sequences, origin), seq) ||
+            is_hearsay(losses, origin, seq))
+            trail_note_dropped(losses->trails, trail);
+        trail_retire(losses->trails, trail, span.to);
         trail = trail_find(losses->trails, origin, seq + 1);
     } while (trail && trail->opened <= opened_by && !is_left_to_others(losses, trail));
     raise_run(losses, &run);

@@ -246,7 +246,7 @@ static void restore(struct pages *pages, struct saved_member *saved)
     sequence->dropped_at = pages->context->now;
     saved->sequence = (struct sequence){0};
 
-    members_date(pages->members, member->id, earliest(saved->enrolled_ms, unix_now(pages->context)),
+    members_date(pages->members, member->id, time_if_past(pages->context, saved->enrolled_ms),
                  saved->replaced_ms, pages->context->now);
     contacts_set_message(pages->contacts, member, saved->boot, saved->messages);
     contacts_restore(pages->contacts, member, saved->epoch, saved->seen_ms);

@@ -19,7 +19,6 @@ struct relay_memory {
 struct source_memories {
     uint32_t generation;
     uint32_t heard_to;              /* the highest number whose tag held testimonies */
-    uint32_t former_highest;        /* of the source's earlier enrolment */
     struct zircon_numbers verified; /* at this gateway */
     bool has_hints;
     unsigned count, room;
@@ -71,13 +70,9 @@ static struct source_memories *open_memories(struct testimonies *testimonies,
     if (!*place)
         *place = allocate(1, sizeof **place);
     struct source_memories *source = *place;
-    if (source->generation != origin->generation) {
-        uint32_t former = source->verified.highest > source->former_highest
-                              ? source->verified.highest
-                              : source->former_highest;
-        *source = (struct source_memories){origin->generation, .former_highest = former,
-                                           .room = source->room, .relays = source->relays};
-    }
+    if (source->generation != origin->generation)
+        *source = (struct source_memories){origin->generation, .room = source->room,
+                                           .relays = source->relays};
     return source;
 }
 
@@ -267,14 +262,16 @@ uint32_t testimonies_remembered_from(const struct testimonies *testimonies,
     return booted_before ? memory->first_claim : UINT32_MAX;
 }
 
-/* A relay's window ends a little past the highest number that arrived, or it made no claim. */
-bool testimonies_may_be_former(const struct testimonies *testimonies, const struct member *origin,
-                               uint32_t seq)
+/* With a window that reached further than this past a packet, the relay would have made no claim.
+ */
+uint64_t testimonies_own_from(const struct testimonies *testimonies, const struct member *origin,
+                              uint32_t relay)
 {
-    uint64_t former = memories_of(testimonies, origin)->former_highest;
     if (!origin->replaced_ms)
-        return false;
-    if (!former)
-        return seq <= 2 * ZC_NUMBERS_KEPT;
-    return seq <= former + ZC_TESTIMONY_NUMBERS && (uint64_t)seq + ZC_NUMBERS_KEPT > former;
+        return 0;
+    const struct relay_memory *memory =
+        find_memory(memories_of(testimonies, origin), members_find(testimonies->members, relay));
+    if (!memory || !memory->first_claim)
+        return UINT64_MAX;
+    return (uint64_t)memory->first_claim + ZC_NUMBERS_KEPT - ZC_TESTIMONY_NUMBERS;
 }

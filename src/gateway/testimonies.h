@@ -54,10 +54,8 @@ void testimonies_learn(struct testimonies *testimonies, const struct member *ori
 uint32_t testimonies_remembered_from(const struct testimonies *testimonies,
                                      const struct member *origin, uint32_t relay, int64_t from);
 
-/*
- * Whether a relay that says it carried `seq` may mean a reading of the source's earlier enrolment.
- */
-bool testimonies_may_be_former(const struct testimonies *testimonies, const struct member *origin,
-                               uint32_t seq);
+/* The lowest number of which the relay's "carried" cannot mean the source's earlier enrolment. */
+uint64_t testimonies_own_from(const struct testimonies *testimonies, const struct member *origin,
+                              uint32_t relay);
 
 #endif

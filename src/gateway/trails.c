@@ -191,6 +191,7 @@ void trail_close_if_done(struct trails *trails, struct trail *trail)
 void trail_prolong(struct trails *trails, struct trail *trail)
 {
     dequeue(trails, trail);
+    trail->old = false;
     trail->due = trails->context->now + trails->context->options.record_wait_ms + 1;
     TAILQ_INSERT_TAIL(&trails->young, trail, by_due);
 }
@@ -245,7 +246,38 @@ void trails_note_dropped(struct trails *trails, const struct member *origin, uin
     members_changed_much(trails->members, origin);
 }
 
-void trail_abandon(struct trails *trails, struct trail *trail)
+static bool is_fresh(const struct trails *trails, const struct record *record, int64_t after)
+{
+    int64_t now = trails->context->now;
+    int32_t age = (int32_t)((uint32_t)now - record->time);
+    return now - age > after && age >= -record_time_error(trails->context);
+}
+
+void trail_retire(struct trails *trails, struct trail *trail, int64_t fresh_after)
+{
+    struct record_set *records = &trail->records;
+    uint32_t kept = 0;
+    records->hops = 0;
+    for (uint32_t i = 0; i < records->count; i++) {
+        const struct record *record = &records->items[i];
+        if (is_fresh(trails, record, fresh_after)) {
+            records->hops |= UINT64_C(1) << record->hop;
+            records->items[kept++] = *record;
+        } else {
+            release_record(trails, record);
+        }
+    }
+    records->count = kept;
+    if (!kept) {
+        trail_close(trails, trail);
+        return;
+    }
+    records->incomplete = true;
+    trail->opened = trails->context->now;
+    trail_prolong(trails, trail);
+}
+
+void trail_note_dropped(struct trails *trails, const struct trail *trail)
 {
     int64_t noted_at =
         sequence_dropped_at(sequence_of(trails->sequences, trail->origin), trail->seq, trail->seq);
@@ -254,14 +286,14 @@ void trail_abandon(struct trails *trails, struct trail *trail)
         if (noted_at == INT64_MIN || zc_reached(record->time, (uint32_t)noted_at))
             trails_note_dropped(trails, trail->origin, trail->seq, record->relay);
     }
-    trail_close(trails, trail);
 }
 
 void trail_evict(struct trails *trails, struct trail *trail)
 {
     if (trail->records.count)
         trails->evicted_at = trails->context->now;
-    trail_abandon(trails, trail);
+    trail_note_dropped(trails, trail);
+    trail_close(trails, trail);
 }
 
 /* ---- Records ---- */

@@ -101,7 +101,7 @@ void trail_close(struct trails *trails, struct trail *trail);
 /* Closes a trail in which no packet waits, if it has no records or its reading is delivered. */
 void trail_close_if_done(struct trails *trails, struct trail *trail);
 
-/* Gives a young trail the time for its records again. */
+/* Makes it a young trail, with the time for its records again. */
 void trail_prolong(struct trails *trails, struct trail *trail);
 
 /* Makes it an old trail that is due at `due`, which is no earlier than for any other. */
@@ -122,8 +122,13 @@ bool trails_may_look_up(struct trails *trails, const struct member *origin, uint
 struct trail *trails_next_to_evict(const struct trails *trails, const struct member *origin);
 /* Closes that trail, and notes if records went with it. */
 void trail_evict(struct trails *trails, struct trail *trail);
-/* The same for one whose time is up, while its number may yet be missed. */
-void trail_abandon(struct trails *trails, struct trail *trail);
+/*
+ * Closes one whose time is up. Its records from after `fresh_after` may be of a packet that is
+ * still on its way, and begin the trail anew.
+ */
+void trail_retire(struct trails *trails, struct trail *trail, int64_t fresh_after);
+/* Notes that a trail's records are about to go, while its number may yet be missed. */
+void trail_note_dropped(struct trails *trails, const struct trail *trail);
 /* Notes that one relay's record of a reading was dropped. */
 void trails_note_dropped(struct trails *trails, const struct member *origin, uint32_t seq,
                          uint32_t relay);

@@ -131,6 +131,10 @@ static bool explains(const struct truth *truth, const struct entry *alert,
     if (alert->kind == ALERT_LOST && number->reached_gateway && truth->flood >= FLOOD &&
         alert->before.id == GATEWAY && number->reading && number->reading->arrived)
         return true;
+    /* "A route that changes": it went on from there by a link that no reading has shown. */
+    if (alert->kind == ALERT_LOST && number->reached_gateway && number->died[GATEWAY] &&
+        truth->rerouted & number->had & only(alert->after.id))
+        return true;
     for (uint32_t a = 0; alert->kind == ALERT_LOST && a < NODES; a++)
         for (uint32_t b = 0; number->died[a] && b < NODES; b++)
             /* "A route that changes": the stretch goes on from that node along the known route. */
@@ -158,6 +162,11 @@ static bool is_within_a_limit(const struct truth *truth, const struct entry *ale
     if (alert->kind == ALERT_UNPROVEN && truth->flood >= FLOOD &&
         has_any(truth, alert, truth->reaches[truth->faulty] & (node_set)~only(GATEWAY)))
         return true;
+    /* "The way back": a question may not reach the on-demand relays. */
+    for (uint32_t id = R1; alert->kind == ALERT_UNPROVEN && id < NODES; id++)
+        if (truth->drawn_away & only(alert->origin.id) &&
+            truth->network->nodes[id].kind >= KIND_ON_DEMAND && has_link(truth, alert, id, id))
+            return true;
     /* "A route that changes": it may now lead to the fault, from a node of the stretch. */
     for (uint32_t id = S1; alert->kind == ALERT_LOST && truth->faulty && id < NODES; id++)
         if (truth->rerouted & only(id) && truth->reaches[id] & only(truth->faulty) &&
@@ -265,8 +274,10 @@ static void check_alert(struct breach *breach, struct truth *truth, const struct
         break;
     case ALERT_OVERFLOW:
         /* "Floods": a relay's share also fills with what it carries for others. */
-        if (alert->origin.id < NODES && truth->carried[alert->origin.id] >= FLOOD)
+        if (alert->origin.id < NODES && truth->carried[alert->origin.id] >= FLOOD) {
+            truth->overflowed |= only(alert->origin.id);
             break;
+        }
         /* And a source's with its own watermarks, if they wait for the disk while their readings
          * expire. */
         if (truth->disk_stalled && truth->replaced & only(alert->origin.id))

@@ -106,7 +106,9 @@ void check_nodes(struct breach *breach, struct truth *truth)
             broken(breach, "G6: a node is shown with a key that it lacks", "%s", node_name(id));
         /* The first message of a new generation waits for the disk, and counts from then. */
         bool deferred = truth->disk_stalled && truth->replaced & only(id);
-        if (!truth->clock_stepped && !deferred &&
+        /* "Held messages": once it is heard again, it may seem to have lost count. */
+        bool wrapped = truth->wrapped_at && truth->news_at[id] > truth->wrapped_at;
+        if (!truth->clock_stepped && !deferred && !wrapped &&
             health.last_seen_ms - network->clock_offset > truth->news_at[id] + longest_wait)
             broken(breach, "G6: an old message shows a node as seen", "%s", node_name(id));
     }
@@ -131,7 +133,10 @@ static bool must_be_delivered(struct truth *truth, const struct true_reading *re
     for (uint32_t id = R1; truth->drawn_away & only(reading->origin) && id < NODES; id++)
         if (reading->way & only(id) && truth->network->nodes[id].kind >= KIND_ON_DEMAND)
             return false;
-    /* "Floods" */
+    /* "Floods". In tables this small, a burst of real readings is one too. */
+    for (uint32_t id = R1; id < NODES; id++)
+        if (reading->way & only(id) && truth->overflowed & only(id))
+            return false;
     return !reading->way || (number->forgeries < VERSIONS_KEPT && truth->flood < FLOOD);
 }
 

@@ -8,6 +8,7 @@
 enum {
     START_MS = 700,   /* for the relays to say hello */
     SETTLE_MS = 2000, /* for every verdict, beyond two loss timeouts */
+    CLOCK_ROUND_S = 4294967,
 };
 
 struct model_scenario {
@@ -165,6 +166,8 @@ static void outage(struct model_scenario *scenario, int32_t seconds)
     network_run(network, 10 * network->delay_ms);
     restart_gateway(scenario, true);
     network->now += INT64_C(1000) * seconds;
+    if (abs(seconds - CLOCK_ROUND_S) < 3600)
+        scenario->truth.wrapped_at = network->now;
     restart_gateway(scenario, true);
     for (unsigned id = S1; id < NODES; id++)
         if (network->nodes[id].node)

@@ -77,7 +77,9 @@ struct truth {
     node_set proven;          /* sources that have had a reading proven */
     node_set drawn_away;      /* origins whose way back a packet from beside the route has bent */
     node_set rerouted;        /* nodes that changed their next hop */
-    uint32_t carried[NODES];  /* packets */
+    node_set overflowed;      /* relays whose share at the gateway filled with what they carried */
+    int64_t wrapped_at;      /* the end of an outage that took the relays' clock once round, or 0 */
+    uint32_t carried[NODES]; /* packets */
     bool gateway_crashed;
     bool claimed_last_hop; /* the adversary has invented a record of hop 63 */
     bool replayed;         /* a relay has reported a replay */
