@@ -97,10 +97,21 @@ static bool may_nudge(struct zircon_relay *relay, const struct zircon_address *f
     return true;
 }
 
+/* What a stranger sends says nothing about the route of the source that it names. */
+static bool is_stranger(const struct zircon_relay *relay, uint32_t origin,
+                        const struct zircon_address *from)
+{
+    const struct zircon_route *route = zc_route_find(&relay->config, origin);
+    return route && !zc_route_leads_to(route, from) &&
+           !zc_route_leads_to(zc_route_find(&relay->config, origin | ZC_ROUTE_WEAK), from);
+}
+
 /* A failed check may only mean that one side has an outdated key, so both are told to look. */
 static enum zircon_status reject(struct zircon_relay *relay, const struct zc_mark *mark,
                                  size_t size, const struct zircon_address *from, uint32_t now)
 {
+    if (mark && is_stranger(relay, zc_mark_node(mark), from))
+        mark = NULL;
     /* On a shared medium, the neighbours that got a new key first are heard using it. */
     if (!(relay->overhears && relay->awaits_key))
         zc_report_incident(relay, ZC_REJECTED, mark, from);
@@ -262,8 +273,7 @@ static enum zircon_status pass_down(struct zircon_relay *relay, const struct zc_
         is_key || !route ? zc_route_find(&relay->config, node | ZC_ROUTE_WEAK) : NULL;
     if (route)
         send(relay, &route->address, datagram, size);
-    if (weak &&
-        !(route && zc_equal(weak->address.bytes, route->address.bytes, sizeof weak->address)))
+    if (weak && !zc_route_leads_to(route, &weak->address))
         send(relay, &weak->address, datagram, size);
     return route || weak ? ZIRCON_OK : ZIRCON_NO_ROUTE;
 }

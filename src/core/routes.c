@@ -27,6 +27,11 @@ void zc_route_learn(const struct zircon_relay_config *config, uint32_t node,
     set[way].address = *address;
 }
 
+bool zc_route_leads_to(const struct zircon_route *route, const struct zircon_address *address)
+{
+    return route && zc_equal(route->address.bytes, address->bytes, sizeof address->bytes);
+}
+
 struct zircon_route *zc_route_find(const struct zircon_relay_config *config, uint32_t node)
 {
     struct zircon_route *set = set_of(config, node);

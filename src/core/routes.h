@@ -14,4 +14,7 @@ void zc_route_learn(const struct zircon_relay_config *config, uint32_t node,
                     const struct zircon_address *address);
 struct zircon_route *zc_route_find(const struct zircon_relay_config *config, uint32_t node);
 
+/* `route` may be NULL, which leads nowhere. */
+bool zc_route_leads_to(const struct zircon_route *route, const struct zircon_address *address);
+
 #endif

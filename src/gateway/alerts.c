@@ -243,8 +243,9 @@ static void log_tally(struct alerts *alerts, const struct tally *tally)
     uint32_t after = tally->after;
     if (after == NO_NODE && origin && tally->has_seq && tally->before != NO_NODE)
         after = find_sender(alerts, origin, tally);
-    /* Bytes that failed their check name nobody, unless what they say is borne out. */
-    if (tally->kind == ALERT_REJECTED && tally->has_seq && after == NO_NODE)
+    /* What was refused unproven names nobody, unless what it says is borne out. */
+    bool unproven = tally->kind == ALERT_REJECTED || tally->kind == ALERT_REPLAY;
+    if (unproven && tally->has_seq && after == NO_NODE)
         origin = NULL;
     bool has_seq = tally->has_seq && origin;
 

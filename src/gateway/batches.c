@@ -172,7 +172,7 @@ static void tally_incident(struct batches *batches, const struct member *relay,
                                             [ZC_OVERFLOWED] = ALERT_OVERFLOW};
     struct tally tally = {kinds[zc_record_kind(record)], NO_NODE, NO_NODE, relay->id,
                           .count = record->evidence};
-    if (members_find(batches->members, zc_record_origin(record))) {
+    if (tally.kind != ALERT_OVERFLOW && members_find(batches->members, zc_record_origin(record))) {
         tally.origin = zc_record_origin(record);
         tally.seq = record->seq;
         tally.has_seq = true;

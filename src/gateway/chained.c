@@ -51,7 +51,7 @@ static void *start(struct gateway_parts *p)
     c->requests = (struct requests){&p->context,  &p->members,  &p->replies, &p->alerts,
                                     &p->coverage, &c->verdicts, &c->waiting};
     requests_start(&c->requests);
-    c->detached = (struct detached){&p->context,  &p->members, &p->keyring, &p->sequences,
+    c->detached = (struct detached){&p->context,  &p->members, &p->keyring, &p->contacts, &p->sequences,
                                     &p->downlink, &p->alerts,  &p->losses,  &p->delivery};
     detached_start(&c->detached);
     return c;

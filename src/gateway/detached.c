@@ -175,10 +175,21 @@ static void give_up_mark(struct detached *detached, struct half *mark)
     discard_mark(detached, mark);
 }
 
+/* What a stranger sends says nothing about the route of the source that it names. */
+static void reject(struct detached *detached, const struct zc_mark *hint,
+                   const struct zircon_address *from)
+{
+    const struct member *origin = members_find(detached->members, zc_mark_node(hint));
+    const struct contact *contact = origin ? contact_of(detached->contacts, origin) : NULL;
+    bool is_stranger =
+        contact && contact->has_address && memcmp(&contact->address, from, sizeof *from) != 0;
+    alerts_rejected(detached->alerts, is_stranger ? NULL : hint);
+}
+
 static void count_rejected(struct detached *detached, struct half *reading)
 {
     if (!reading->counted)
-        alerts_rejected(detached->alerts, &reading->mark);
+        reject(detached, &reading->mark, &reading->from);
     reading->counted = true;
 }
 
@@ -295,7 +306,7 @@ void detached_take_bare(struct detached *detached, const struct incoming *datagr
 {
     bool claimed = false;
     if (datagram->size > ZIRCON_MAX_READING) {
-        alerts_rejected(detached->alerts, hint);
+        reject(detached, hint, datagram->from);
     } else {
         struct half head = {.checksum = zc_checksum(datagram->bytes, datagram->size),
                             .size = (uint32_t)datagram->size,

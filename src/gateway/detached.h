@@ -18,6 +18,7 @@ struct detached {
     struct gateway_context *context;
     struct members *members;
     struct keyring *keyring;
+    const struct contacts *contacts;
     const struct sequences *sequences;
     struct downlink *downlink;
     struct alerts *alerts;

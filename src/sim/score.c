@@ -6,7 +6,8 @@
 #include <string.h>
 
 enum {
-    LATEST_SUM_MS = 60000 /* from a rejection to the alert that is taken to tell of it */
+    /* From a rejection to its alert, beyond two batches. With more, wrong alerts could swap. */
+    LATEST_SUM_MS = 3000
 };
 
 /* What the alerts made of one incident. */

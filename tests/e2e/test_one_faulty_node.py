@@ -276,3 +276,25 @@ def test_the_base_key_passes_no_relay_once_the_last_one_way_source_is_revoked(ne
     net.send("s2", r1, ["last"], "--confirm")
     gateway.wait_alert("rejected", before="r1")
     assert not [packet for packet in behind.data() if packet.startswith(b"after")]
+
+
+@pytest.mark.parametrize("kind, alert", [(2, "replay"), (3, "overflow")])
+def test_an_invented_incident_names_no_other_node(net, radio, kind, alert):
+    s1, bad = node_of(net, "s1"), node_of(net, "bad", "relay")
+    gateway = net.gateway()
+    transmit(radio, gateway, bad.records(0, [reference.incident(kind, s1.id, 1, 1, 0, 5000)]))
+    named = gateway.wait_alert(alert)
+    assert (named["origin"], named["after"], named["before"]) == (None, None, "bad")
+
+
+@pytest.mark.parametrize("refuser", ["r2", "gateway"])
+def test_a_strangers_damaged_copy_names_nobody(net, link, radio, refuser):
+    gateway = net.gateway()
+    last = link(gateway)
+    r2 = net.relay("r2", last)
+    middle = link(r2)
+    net.send("s1", net.relay("r1", middle), ["first"], "--confirm")
+    target, overheard = (r2, middle) if refuser == "r2" else (gateway, last)
+    transmit(radio, target, flip_bit(overheard.data()[0]))
+    alert = gateway.wait_alert("rejected")
+    assert (alert["origin"], alert["after"], alert["before"]) == (None, None, refuser)
