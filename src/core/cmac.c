@@ -4,8 +4,7 @@
 
 extern inline bool zc_encrypt(const struct zircon_cipher *cipher, uint8_t block[ZC_BLOCK]);
 
-/* Multiplies by x in GF(2^128), without a branch on the secret top bit. `out` may be `in`. */
-static void double_block(uint8_t *out, const uint8_t *in)
+void zc_double_block(uint8_t out[ZC_BLOCK], const uint8_t in[ZC_BLOCK])
 {
     uint32_t carry = 0x87U & -(unsigned)(in[0] >> 7);
     for (size_t i = ZC_BLOCK; i;) {
@@ -40,7 +39,7 @@ static bool make_subkey(struct zircon_mac *mac)
 {
     memset(mac->subkey, 0, sizeof mac->subkey);
     bool ok = zc_encrypt(&mac->cipher, mac->subkey);
-    double_block(mac->subkey, mac->subkey);
+    zc_double_block(mac->subkey, mac->subkey);
     if (!ok)
         zc_mac_unload(mac);
     return ok;
@@ -140,7 +139,7 @@ bool zc_cmac_finish(struct zc_cmac *cmac, uint8_t start[ZC_TAG_SIZE])
     const uint8_t *subkey = cmac->mac->subkey;
     if (cmac->used < ZC_BLOCK) {
         cmac->block[cmac->used] ^= 0x80;
-        double_block(doubled, subkey);
+        zc_double_block(doubled, subkey);
         subkey = doubled;
     }
     zc_xor(cmac->block, subkey, ZC_BLOCK);

@@ -56,6 +56,9 @@ bool zc_keys_derive(struct zircon_keys *keys, const struct zircon_aes *aes, void
                     const uint8_t secret[ZC_KEY_SIZE], enum zc_use use);
 void zc_keys_unload(struct zircon_keys *keys);
 
+/* Multiplies by x in GF(2^128), without a branch on the secret top bit. `out` may be `in`. */
+void zc_double_block(uint8_t out[ZC_BLOCK], const uint8_t in[ZC_BLOCK]);
+
 /* Copy a struct zc_cmac to finish one prefix in two ways. The whole MAC stays in `block`. */
 void zc_cmac_start(struct zc_cmac *cmac, const struct zircon_mac *mac, const uint8_t *bytes,
                    size_t size);

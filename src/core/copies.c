@@ -15,11 +15,6 @@ static bool is_same(uint32_t a, uint32_t b)
     return zc_equal((const uint8_t *)&a, (const uint8_t *)&b, sizeof a);
 }
 
-static struct zircon_seen *place_of(const struct zircon_relay *relay, uint32_t hash)
-{
-    return &relay->config.seen[hash & (relay->config.seen_count - 1)];
-}
-
 /* ---- Neighbours that echo ---- */
 
 uint16_t zc_neighbour(const struct zircon_address *address)
@@ -50,7 +45,7 @@ enum zircon_status zc_copies_judge(struct zircon_relay *relay, const struct zc_m
                                    const uint8_t digest[ZC_TAG_SIZE], uint32_t version,
                                    const struct zircon_address *from, uint32_t now)
 {
-    struct zircon_seen *seen = place_of(relay, zc_get32(digest));
+    struct zircon_seen *seen = zc_copies_place(relay, zc_get32(digest));
     uint32_t reading = zc_get32(digest + 4);
     uint32_t origin = zc_mark_node(mark);
     uint32_t seq = zc_mark_seq(mark);
@@ -81,7 +76,7 @@ enum zircon_status zc_copies_judge(struct zircon_relay *relay, const struct zc_m
 
 bool zc_copies_seen_message(struct zircon_relay *relay, uint32_t seal, uint32_t check)
 {
-    struct zircon_seen *seen = place_of(relay, seal);
+    struct zircon_seen *seen = zc_copies_place(relay, seal);
     bool again = is_same(seen->reading, check);
     seen->reading = check;
     return again;

@@ -11,6 +11,12 @@
 
 #include "core/watermark.h"
 
+/* Where the filter keeps a packet whose digest begins with `hash`. */
+static inline struct zircon_seen *zc_copies_place(const struct zircon_relay *relay, uint32_t hash)
+{
+    return &relay->config.seen[hash & (relay->config.seen_count - 1)];
+}
+
 /*
  * Notes a packet, and returns ZIRCON_OK if it should go on, or else ZIRCON_COPY or ZIRCON_REPLAY.
  * `digest` covers its reading and header, and `version` its tag and hop count too. Both are under

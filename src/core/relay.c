@@ -140,6 +140,37 @@ static enum zircon_status check_packet(const struct zircon_source *source, const
     return zc_mark_read(&transit->payload, datagram + size, &transit->mark);
 }
 
+enum zircon_status zc_relay_admit(struct zircon_relay *relay, const struct zc_mark *mark,
+                                  size_t size, const struct zircon_address *from, uint32_t now,
+                                  const uint8_t digest[ZC_BLOCK], uint8_t stepped[ZC_BLOCK],
+                                  struct zc_testimony *testimony)
+{
+    /* This step names the packet to the copy filter, even if another is the one that goes out. */
+    enum zircon_status status =
+        zc_copies_judge(relay, mark, digest, zc_get32(stepped + ZC_TAG_SIZE), from, now);
+    if (status == ZIRCON_REPLAY)
+        zc_report_incident(relay, ZC_REPLAYED, mark, from);
+    if (status != ZIRCON_OK)
+        return status;
+
+    unsigned hop = zc_mark_hops(mark) + 1;
+    if (!relay->source.revision_2 && !relay->mode &&
+        !zc_mark_old_step(&relay->chain, mark, mark->tag, hop, stepped))
+        return ZIRCON_CIPHER_FAILED;
+    zc_route_learn(&relay->config, zc_mark_node(mark), from);
+    struct zircon_record record = {
+        .origin = zc_record_word(ZC_CARRIED, zc_mark_node(mark), hop),
+        .seq = zc_mark_seq(mark),
+        .time = now,
+        .evidence = zc_evidence(mark->tag, digest),
+    };
+    if (!relay->mode || relay->mode->carry(relay, &record, mark, size, from, testimony)) {
+        zc_report_add(relay, &record);
+        relay->urgent |= (zc_mark_flags(mark) & ZC_FLAG_CONFIRM) != 0;
+    }
+    return ZIRCON_OK;
+}
+
 enum zircon_status zc_relay_accept(struct zircon_relay *relay, const uint8_t *datagram, size_t size,
                                    const struct zircon_address *from, uint32_t now,
                                    struct zc_transit *transit)
@@ -166,28 +197,10 @@ enum zircon_status zc_relay_accept(struct zircon_relay *relay, const uint8_t *da
         !zc_mark_step(&relay->chain, digest, mark->tag, hop, NULL, stepped))
         return ZIRCON_CIPHER_FAILED;
 
-    /* This step names the packet to the copy filter, even if another is the one that goes out. */
-    status = zc_copies_judge(relay, mark, digest, zc_get32(stepped + ZC_TAG_SIZE), from, now);
-    if (status == ZIRCON_REPLAY)
-        zc_report_incident(relay, ZC_REPLAYED, mark, from);
+    struct zc_testimony testimony = {0};
+    status = zc_relay_admit(relay, mark, size, from, now, digest, stepped, &testimony);
     if (status != ZIRCON_OK)
         return status;
-
-    if (!relay->source.revision_2 && !relay->mode &&
-        !zc_mark_old_step(&relay->chain, mark, mark->tag, hop, stepped))
-        return ZIRCON_CIPHER_FAILED;
-    zc_route_learn(&relay->config, zc_mark_node(mark), from);
-    struct zircon_record record = {
-        .origin = zc_record_word(ZC_CARRIED, zc_mark_node(mark), hop),
-        .seq = zc_mark_seq(mark),
-        .time = now,
-        .evidence = zc_evidence(mark->tag, digest),
-    };
-    struct zc_testimony testimony = {0};
-    if (!relay->mode || relay->mode->carry(relay, &record, mark, size, from, &testimony)) {
-        zc_report_add(relay, &record);
-        relay->urgent |= (zc_mark_flags(mark) & ZC_FLAG_CONFIRM) != 0;
-    }
     if (testimony.claims &&
         !zc_mark_step(&relay->chain, digest, mark->tag, hop, &testimony, stepped))
         return ZIRCON_CIPHER_FAILED;

@@ -37,6 +37,15 @@ enum zircon_status zc_relay_accept(struct zircon_relay *relay, const uint8_t *da
                                    const struct zircon_address *from, uint32_t now,
                                    struct zc_transit *transit);
 
+/*
+ * That part of it which follows the check, the digest and the step with no testimony. `stepped` may
+ * become the step of release 1. If `testimony`, which is zeros, gets a claim, step again with that.
+ */
+enum zircon_status zc_relay_admit(struct zircon_relay *relay, const struct zc_mark *mark,
+                                  size_t size, const struct zircon_address *from, uint32_t now,
+                                  const uint8_t digest[ZC_BLOCK], uint8_t stepped[ZC_BLOCK],
+                                  struct zc_testimony *testimony);
+
 /* Writes the new watermark over the old, and sends. After a wait, clear transit->payload first. */
 enum zircon_status zc_relay_forward(struct zircon_relay *relay, uint8_t *datagram, size_t size,
                                     struct zc_transit *transit);

@@ -51,16 +51,7 @@ bool zc_mark_step(const struct zircon_cipher *chain, const uint8_t digest[ZC_BLO
                   const uint8_t tag[ZC_TAG_SIZE], unsigned hop,
                   const struct zc_testimony *testimony, uint8_t out[ZC_BLOCK])
 {
-    uint8_t block[ZC_BLOCK] = {0};
-    memcpy(block + ZC_STEP_TAG_AT, tag, ZC_TAG_SIZE);
-    if (testimony && testimony->claims) {
-        zc_put32(block + ZC_STEP_BOOT_AT, testimony->boot);
-        block[ZC_STEP_CARRIED_AT] = testimony->carried;
-        hop |= ZC_STEP_CLAIMS;
-    }
-    zc_xor(block, digest, ZC_BLOCK);
-    block[ZC_STEP_HOP_AT] = (uint8_t)(ZC_STEP_MARK | hop);
-    memcpy(out, block, ZC_BLOCK);
+    zc_step_block(digest, tag, hop, testimony, out);
     return zc_encrypt(chain, out);
 }
 
@@ -89,14 +80,12 @@ static bool compute_check(const struct zc_payload *payload, const struct zc_mark
     return zc_cmac_finish(&cmac, mac);
 }
 
-/* Encrypts or decrypts a header. The rest of the watermark is the nonce, as in SIV. */
+/* Encrypts or decrypts a header. */
 static bool mask_header(const struct zircon_cipher *cipher, const uint8_t *watermark,
                         const uint8_t *in, uint8_t *out)
 {
     uint8_t mask[ZC_BLOCK];
-    memcpy(mask, watermark + ZC_TAG_AT, ZC_TAG_SIZE);
-    memcpy(mask + ZC_TAG_SIZE, watermark + ZC_CHECK_AT, ZC_CHECK_SIZE);
-    zc_put32(mask + ZC_TAG_SIZE + ZC_CHECK_SIZE, (uint32_t)watermark[ZC_CLEAR_AT] << 24);
+    zc_mask_block(watermark, mask);
     bool ok = zc_encrypt(cipher, mask);
     zc_xor(mask, in, ZC_HEADER_SIZE);
     memcpy(out, mask, ZC_HEADER_SIZE);

@@ -2,6 +2,7 @@
 #ifndef ZIRCON_CORE_WATERMARK_H
 #define ZIRCON_CORE_WATERMARK_H
 
+#include "core/bytes.h"
 #include "core/cmac.h"
 
 /* A watermark in the clear, without its check. The check covers these bytes in this order. */
@@ -58,6 +59,23 @@ struct zc_testimony {
     bool claims;
 };
 
+/* The block that the step encrypts. */
+static inline void zc_step_block(const uint8_t digest[ZC_BLOCK], const uint8_t tag[ZC_TAG_SIZE],
+                                 unsigned hop, const struct zc_testimony *testimony,
+                                 uint8_t out[ZC_BLOCK])
+{
+    uint8_t block[ZC_BLOCK] = {0};
+    memcpy(block + ZC_STEP_TAG_AT, tag, ZC_TAG_SIZE);
+    if (testimony && testimony->claims) {
+        zc_put32(block + ZC_STEP_BOOT_AT, testimony->boot);
+        block[ZC_STEP_CARRIED_AT] = testimony->carried;
+        hop |= ZC_STEP_CLAIMS;
+    }
+    zc_xor(block, digest, ZC_BLOCK);
+    block[ZC_STEP_HOP_AT] = (uint8_t)(ZC_STEP_MARK | hop);
+    memcpy(out, block, ZC_BLOCK);
+}
+
 /*
  * The step: what relay number `hop` (from 1) makes of `tag`. The first ZC_TAG_SIZE bytes of `out`,
  * which may be `tag`, are the new tag. `testimony` may be NULL.
@@ -69,6 +87,16 @@ bool zc_mark_step(const struct zircon_cipher *chain, const uint8_t digest[ZC_BLO
 /* The step of release 1, which covers neither the reading nor its time. */
 bool zc_mark_old_step(const struct zircon_cipher *chain, const struct zc_mark *mark,
                       const uint8_t tag[ZC_TAG_SIZE], unsigned hop, uint8_t out[ZC_BLOCK]);
+
+/* The block whose encryption masks the header. The rest of the watermark is the nonce, as in SIV.
+ */
+static inline void zc_mask_block(const uint8_t watermark[ZIRCON_WATERMARK_SIZE],
+                                 uint8_t out[ZC_BLOCK])
+{
+    memcpy(out, watermark + ZC_TAG_AT, ZC_TAG_SIZE);
+    memcpy(out + ZC_TAG_SIZE, watermark + ZC_CHECK_AT, ZC_CHECK_SIZE);
+    zc_put32(out + ZC_TAG_SIZE + ZC_CHECK_SIZE, (uint32_t)watermark[ZC_CLEAR_AT] << 24);
+}
 
 /* The check's CMAC over the payload alone, which a relay uses for both reading and writing. */
 struct zc_payload {

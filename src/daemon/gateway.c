@@ -31,7 +31,9 @@ struct daemon {
     struct loop *loop;
     struct links *links;
     struct gateway *engine;
+    struct packet_lanes *burst; /* packets that wait to be judged together; NULL if none may */
     struct ledger *reader;
+    uint32_t find_took_ms; /* at the latest look through that */
     struct storage *storage;
     struct printer *printer;
     struct publisher *publisher;
@@ -48,11 +50,24 @@ struct daemon {
 
 /* ---- What the engine and the links call ---- */
 
+static void judge_burst(struct daemon *daemon)
+{
+    if (daemon->burst && daemon->burst->count)
+        gateway_receive_burst(daemon->engine, daemon->burst, daemon->now);
+}
+
 static void receive(void *context, uint8_t *datagram, size_t size,
                     const struct zircon_address *from, int64_t now)
 {
     struct daemon *daemon = context;
-    if (!daemon->finished)
+    struct packet_lanes *burst = daemon->burst;
+    if (daemon->finished)
+        return;
+    daemon->now = now;
+    bool added = burst && gateway_add_to_burst(daemon->engine, burst, datagram, size, from);
+    if (!added || burst->count == MAX_LANES)
+        judge_burst(daemon);
+    if (!added)
         gateway_receive(daemon->engine, datagram, size, from, now);
 }
 
@@ -85,8 +100,16 @@ static bool find(void *context, uint32_t origin, uint32_t seq, ledger_visitor *v
 {
     struct daemon *daemon = context;
     struct error ignored;
-    return !is_failing(daemon) &&
-           ledger_find(daemon->reader, origin, seq, visit, visit_context, &ignored);
+    int64_t began_ms = steady_ms();
+    bool found = !is_failing(daemon) &&
+                 ledger_find(daemon->reader, origin, seq, visit, visit_context, &ignored);
+    daemon->find_took_ms = (uint32_t)(steady_ms() - began_ms);
+    return found;
+}
+
+static uint32_t find_took_ms(void *context)
+{
+    return ((const struct daemon *)context)->find_took_ms;
 }
 
 /* ---- One turn ---- */
@@ -115,10 +138,10 @@ static void end_commit(struct daemon *daemon)
     bool grew = batch->size > daemon->log_size;
     daemon->log_size = batch->size;
     daemon->batch = NULL;
+    printer_offer(daemon->printer, first, daemon->log_size, doubted ? NULL : &batch->entries);
     gateway_stored(daemon->engine, daemon->now);
     links_flush(daemon->links);
 
-    printer_offer(daemon->printer, first, daemon->log_size);
     if (grew)
         publisher_wake(daemon->publisher);
 }
@@ -167,6 +190,7 @@ static bool wait_until(struct daemon *daemon, int64_t deadline)
     links_flush(daemon->links);
     tell_monitor(daemon);
     bool running = loop_wait(daemon->loop, daemon->now, links_deadline(daemon->links, deadline));
+    judge_burst(daemon);
     read_clocks(daemon);
     watch_commit(daemon);
     return running;
@@ -239,10 +263,12 @@ static bool start_engine(struct daemon *daemon, const struct network *network,
     options.send = send_datagram;
     options.rejected = rejected;
     options.find = find;
+    options.find_took_ms = find_took_ms;
     options.link_to = link_to;
     options.copy_ms = links_bounds(daemon->links).copy_ms;
     options.context = daemon;
     memcpy(options.master, network->master, sizeof options.master);
+    daemon->burst = network->paper ? NULL : allocate(1, sizeof *daemon->burst);
     daemon->engine = gateway_new(&options, steady_ms());
     explicit_bzero(options.master, sizeof options.master);
     read_clocks(daemon);
@@ -309,6 +335,7 @@ static bool start(struct daemon *daemon, const struct network *network,
 static void release(struct daemon *daemon)
 {
     links_free(daemon->links);
+    free(daemon->burst);
     monitor_stop(daemon->monitor);
     publisher_stop(daemon->publisher);
     printer_stop(daemon->printer);

@@ -16,6 +16,7 @@
 
 enum {
     GATHER_BYTES = 256 << 10,
+    HANDED_BYTES = 2 << 20,
     MAX_SPANS = 4096,
     STALL_MS = 1000,
     RETRY_MS = 250,
@@ -24,6 +25,13 @@ enum {
 
 struct print_range {
     uint64_t first, end;
+};
+
+/* Consecutive entries of the log. The first is at `position`, and has the index `range.first`. */
+struct printer_copies {
+    struct print_range range;
+    struct entry_list entries;
+    size_t position;
 };
 
 struct printer {
@@ -36,6 +44,7 @@ struct printer {
 
     /* The thread's own. */
     struct print_range pending;
+    struct printer_copies taken;
     struct buffer text;
     size_t written;
     uint64_t text_first; /* the entry that the text began at */
@@ -47,6 +56,7 @@ struct printer {
     struct print_range
         spans[MAX_SPANS]; /* a ring; more than one only if others write to the log too */
     size_t oldest, count;
+    struct printer_copies handed;
     bool stopping;
 };
 
@@ -59,16 +69,57 @@ static bool gather_entry(void *context, const struct entry *entry)
     return printer->text.size < GATHER_BYTES;
 }
 
+/* Takes the handed entries if they come next. Returns where those to be read from the log end. */
+static uint64_t take_handed(struct printer *printer)
+{
+    uint64_t next = printer->pending.first;
+    if (printer->taken.range.first < printer->taken.range.end)
+        return next;
+    pthread_mutex_lock(&printer->lock);
+    struct printer_copies handed = printer->handed;
+    if (handed.range.first == next) {
+        printer->handed = (struct printer_copies){.entries = printer->taken.entries};
+        printer->taken = handed;
+        entry_list_clear(&printer->handed.entries);
+    }
+    pthread_mutex_unlock(&printer->lock);
+    bool comes_soon =
+        handed.range.first < handed.range.end && handed.range.first < printer->pending.end;
+    return comes_soon ? handed.range.first : printer->pending.end;
+}
+
+static void gather_taken(struct printer *printer)
+{
+    struct printer_copies *taken = &printer->taken;
+    struct entry entry;
+    bool has_room = true;
+    while (has_room && printer->pending.first < printer->pending.end &&
+           entry_list_next(&taken->entries, &taken->position, &entry)) {
+        entry.index = taken->range.first++;
+        has_room = gather_entry(printer, &entry);
+    }
+}
+
+static bool gather_pending(struct printer *printer, struct error *error)
+{
+    uint64_t end = take_handed(printer);
+    if (end == printer->pending.first) {
+        gather_taken(printer);
+        return true;
+    }
+    if (!ledger_scan(printer->ledger, printer->pending.first, end, gather_entry, printer, error))
+        return false;
+    if (printer->text.size < GATHER_BYTES)
+        printer->pending.first = end;
+    return true;
+}
+
 static bool gather(struct printer *printer)
 {
     struct error error;
     printer->text.size = printer->written = 0;
     printer->text_first = printer->pending.first;
-    bool read = forms_update(&printer->forms, &error) &&
-                ledger_scan(printer->ledger, printer->pending.first, printer->pending.end,
-                            gather_entry, printer, &error);
-    if (read && printer->text.size < GATHER_BYTES)
-        printer->pending.first = printer->pending.end;
+    bool read = forms_update(&printer->forms, &error) && gather_pending(printer, &error);
     if (!read && !printer->unreadable)
         say("cannot read events from the ledger, and will keep trying: %s", error.text);
     printer->unreadable = !read;
@@ -172,6 +223,8 @@ static void release(struct printer *printer)
     pthread_mutex_destroy(&printer->lock);
     forms_free(&printer->forms);
     ledger_close(printer->ledger);
+    buffer_free(&printer->taken.entries.bytes);
+    buffer_free(&printer->handed.entries.bytes);
     buffer_free(&printer->text);
     free(printer);
 }
@@ -197,11 +250,29 @@ struct printer *printer_start(const struct network *network, bool json, struct e
     return NULL;
 }
 
-void printer_offer(struct printer *printer, uint64_t first, uint64_t end)
+/* Earlier ones give way if these do not follow on from them, or there is no room for both. */
+static void hand_over(struct printer_copies *handed, struct print_range range,
+                      const struct entry_list *entries)
+{
+    struct buffer *kept = &handed->entries.bytes;
+    if (entries->bytes.size > HANDED_BYTES)
+        return;
+    if (handed->range.end != range.first || kept->size + entries->bytes.size > HANDED_BYTES) {
+        handed->range.first = range.first;
+        kept->size = 0;
+    }
+    handed->range.end = range.end;
+    buffer_add(kept, entries->bytes.bytes, entries->bytes.size);
+}
+
+void printer_offer(struct printer *printer, uint64_t first, uint64_t end,
+                   const struct entry_list *entries)
 {
     if (!printer || first == end)
         return;
     pthread_mutex_lock(&printer->lock);
+    if (entries)
+        hand_over(&printer->handed, (struct print_range){first, end}, entries);
     struct print_range *last = &printer->spans[(printer->oldest + printer->count - 1) % MAX_SPANS];
     if (printer->count == MAX_SPANS || (printer->count && last->end == first))
         last->end = end;

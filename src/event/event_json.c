@@ -18,11 +18,26 @@ static uint8_t *put_escape(uint8_t *p, uint32_t character)
     return p;
 }
 
+/* Whether all of these eight bytes are printable ASCII that needs no escape. */
+static bool are_plain(const uint8_t *bytes)
+{
+    const uint64_t each = UINT64_MAX / 255;
+    uint64_t word;
+    memcpy(&word, bytes, sizeof word);
+    /* Each term sets a top bit if some byte is: past ASCII, DEL, below a space, or one of two. */
+    uint64_t odd = word | (word + each) | (word - ' ' * each) | ((word ^ '"' * each) - each) |
+                   ((word ^ '\\' * each) - each);
+    return !(odd & 0x80 * each);
+}
+
 /* NULL if the text is not UTF-8. */
 static uint8_t *put_string(uint8_t *p, struct bytes text)
 {
     *p++ = '"';
-    for (size_t at = 0; at < text.size;) {
+    size_t at = 0;
+    for (; text.size - at >= sizeof(uint64_t) && are_plain(text.at + at); at += sizeof(uint64_t))
+        p = put_bytes(p, text.at + at, sizeof(uint64_t));
+    while (at < text.size) {
         uint8_t byte = text.at[at];
         if (byte >= ' ' && byte < 0x7F) {
             if (byte == '"' || byte == '\\')

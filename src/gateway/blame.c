@@ -35,6 +35,7 @@ struct weighed_records {
     const struct record *records;
     uint32_t count;
     enum holding_kind held[MAX_RECORDS];
+    struct chain_start start;
 };
 
 /* Goes by the digest alone. So this packet counts as broken, until mark_intact() finds otherwise.
@@ -66,7 +67,7 @@ static void mark_intact(struct weighed_records *weighed, const uint8_t tag[ZC_TA
         weighed->held[i] = HELD_INTACT;
 
         struct chain_hop relay;
-        (void)chain_begin_hop(evidence, record->relay, hop, &relay);
+        (void)chain_begin_hop(evidence, &weighed->start, record->relay, hop, &relay);
         for (enum step_form form = STEP_OVER_READING; form <= STEP_OF_RELEASE_1; form++) {
             uint8_t next[ZC_BLOCK];
             if (chain_step(evidence, &relay, record, form, tag, next))
@@ -178,9 +179,8 @@ bool blame_packet(const struct packet_evidence *evidence, const struct absence_e
                                       records->count < MAX_RECORDS ? records->count : MAX_RECORDS};
     for (uint32_t i = 0; i < weighed.count; i++)
         weighed.held[i] = what_was_held(evidence, &weighed.records[i]);
-    uint8_t tag[ZC_TAG_SIZE];
-    chain_source_tag(evidence, tag);
-    mark_intact(&weighed, tag, 1);
+    chain_begin(evidence, &weighed.start);
+    mark_intact(&weighed, weighed.start.source_tag, 1);
 
     /* If no relay had it broken, the holder is the first that is known to. */
     const struct record *broken = first_broken(&weighed);

@@ -11,6 +11,12 @@ struct token_bucket {
     uint64_t spent; /* in thousandths of a token */
 };
 
+/* For a cost that is known only afterwards. It may leave the bucket in debt. */
+static inline void bucket_charge(struct token_bucket *bucket, uint32_t cost)
+{
+    bucket->spent += UINT64_C(1000) * cost;
+}
+
 /* The bucket gains `rate` tokens a second, and holds that of `seconds`. False if it is empty. */
 static inline bool bucket_take(struct token_bucket *bucket, int64_t now, uint32_t rate,
                                uint32_t seconds, uint32_t cost)
@@ -21,7 +27,7 @@ static inline bool bucket_take(struct token_bucket *bucket, int64_t now, uint32_
     bucket->at = now;
     if (bucket->spent >= UINT64_C(1000) * rate * seconds)
         return false;
-    bucket->spent += UINT64_C(1000) * cost;
+    bucket_charge(bucket, cost);
     return true;
 }
 

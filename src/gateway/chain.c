@@ -1,29 +1,56 @@
 #include "gateway/chain.h"
 
+#include "lanes/cmac.h"
+
 enum {
     MAX_STEPS = 512 /* for one proof, however the records and the forms of step branch */
 };
 
 struct chain_walk {
     const struct packet_evidence *evidence;
+    const struct chain_start *start;
     struct path *path;
     unsigned steps_left;
     const struct route *route; /* NULL to go by records */
     bool other_form_first;     /* try first the form that a relay did not use last */
 };
 
-void chain_source_tag(const struct packet_evidence *evidence, uint8_t tag[ZC_TAG_SIZE])
+void chain_begin(const struct packet_evidence *evidence, struct chain_start *start)
 {
-    (void)zc_mark_mac(evidence->source_key, evidence->mark, evidence->reading, evidence->size, tag);
+    uint8_t text[ZIRCON_MAX_READING + ZC_HEADER_SIZE + ZC_BLOCK];
+    memcpy(text, evidence->reading, evidence->size);
+    memset(text + evidence->size + ZC_HEADER_SIZE, 0, ZC_BLOCK);
+    memcpy(text + evidence->size, evidence->mark->header, ZC_HEADER_SIZE);
+
+    const struct route *route = evidence->routes->latest[0];
+    const struct zircon_mac *keys[1 + ZIRCON_MAX_RELAYS];
+    unsigned hops = 0;
+    keys[0] = evidence->source_key;
+    while (route && hops < route->hops && hops < zc_mark_hops(evidence->mark)) {
+        start->keys[hops] = evidence->keys_of(evidence->keyring, route->relays[hops]);
+        if (!start->keys[hops])
+            break;
+        keys[1 + hops] = &start->keys[hops]->digest;
+        hops++;
+    }
+    cmac_under_keys(keys, 1 + hops, (struct cmac_text){text, evidence->size + ZC_HEADER_SIZE},
+                    start->macs);
+    start->hops = hops;
+    start->source_tag = start->macs[0].bytes;
 }
 
 /* ---- One step ---- */
 
-bool chain_begin_hop(const struct packet_evidence *evidence, uint32_t relay, unsigned hop,
-                     struct chain_hop *out)
+bool chain_begin_hop(const struct packet_evidence *evidence, const struct chain_start *start,
+                     uint32_t relay, unsigned hop, struct chain_hop *out)
 {
     out->relay = relay;
     out->hop = hop;
+    if (hop <= start->hops && evidence->routes->latest[0]->relays[hop - 1] == relay) {
+        out->keys = start->keys[hop - 1];
+        memcpy(out->digest, start->macs[hop].bytes, ZC_BLOCK);
+        return true;
+    }
     out->keys = evidence->keys_of(evidence->keyring, relay);
     return out->keys && zc_mark_digest(&out->keys->digest, evidence->mark, evidence->reading,
                                        evidence->size, out->digest);
@@ -81,7 +108,7 @@ static bool follow_relay(struct chain_walk *walk, const uint8_t tag[ZC_TAG_SIZE]
                          uint32_t relay, const struct record *claim)
 {
     struct chain_hop hop;
-    if (!walk->steps_left || !chain_begin_hop(walk->evidence, relay, passed + 1, &hop))
+    if (!walk->steps_left || !chain_begin_hop(walk->evidence, walk->start, relay, passed + 1, &hop))
         return false;
     walk->steps_left--;
     if (claim && claim->digest_start != zc_get16(hop.digest))
@@ -129,9 +156,9 @@ bool chain_follow_records(const struct packet_evidence *evidence, struct path *p
     if (hops_needed & ~evidence->records->hops)
         return false;
 
-    uint8_t tag[ZC_TAG_SIZE];
-    chain_source_tag(evidence, tag);
-    return follow(&(struct chain_walk){evidence, path, MAX_STEPS}, tag, 0);
+    struct chain_start start;
+    chain_begin(evidence, &start);
+    return follow(&(struct chain_walk){evidence, &start, path, MAX_STEPS}, start.source_tag, 0);
 }
 
 /*
@@ -140,15 +167,16 @@ bool chain_follow_records(const struct packet_evidence *evidence, struct path *p
  */
 bool chain_follow_routes(const struct packet_evidence *evidence, struct path *path)
 {
-    uint8_t tag[ZC_TAG_SIZE];
-    chain_source_tag(evidence, tag);
+    struct chain_start start;
+    chain_begin(evidence, &start);
     path->hops = zc_mark_hops(evidence->mark);
 
     for (unsigned i = 0; i < 2 * KNOWN_ROUTES; i++) {
         const struct route *route = evidence->routes->latest[i / 2];
-        struct chain_walk walk = {evidence, path, MAX_STEPS / (2 * KNOWN_ROUTES), route, i % 2};
+        struct chain_walk walk = {evidence, &start, path, MAX_STEPS / (2 * KNOWN_ROUTES),
+                                  route,    i % 2};
         /* The start of a route will do, for a packet that is still on its way. */
-        if (route && route->hops >= path->hops && follow(&walk, tag, 0))
+        if (route && route->hops >= path->hops && follow(&walk, start.source_tag, 0))
             return true;
     }
     return false;

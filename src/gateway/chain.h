@@ -12,9 +12,17 @@
 #define ZIRCON_GATEWAY_CHAIN_H
 
 #include "gateway/evidence.h"
+#include "lanes/aes.h"
 
-/* The tag with which the source would have sent this reading. */
-void chain_source_tag(const struct packet_evidence *evidence, uint8_t tag[ZC_TAG_SIZE]);
+/* What nearly every proof needs, made in one go: the source's tag, and the last route's digests. */
+struct chain_start {
+    const uint8_t *source_tag; /* with which the source would have sent this reading */
+    unsigned hops;             /* of that route, that have a digest here */
+    const struct relay_keys *keys[ZIRCON_MAX_RELAYS];
+    struct aes_block macs[1 + ZIRCON_MAX_RELAYS]; /* the source's, and then one for each hop */
+};
+
+void chain_begin(const struct packet_evidence *evidence, struct chain_start *start);
 
 /* One relay at one place on a path. */
 struct chain_hop {
@@ -25,8 +33,8 @@ struct chain_hop {
 };
 
 /* Computes the relay's digest. False if the node is no relay. */
-bool chain_begin_hop(const struct packet_evidence *evidence, uint32_t relay, unsigned hop,
-                     struct chain_hop *out);
+bool chain_begin_hop(const struct packet_evidence *evidence, const struct chain_start *start,
+                     uint32_t relay, unsigned hop, struct chain_hop *out);
 
 /* The relay's record of this very packet, as it came with `tag`; or NULL. */
 const struct record *chain_find_record(const struct packet_evidence *evidence,

@@ -33,8 +33,8 @@ static void *start(struct gateway_parts *p)
     c->verdicts = (struct verdicts){&p->context,  &p->members, &p->keyring,  &p->sequences,
                                     &p->routes,   &p->trails,  &p->coverage, &p->alerts,
                                     &p->delivery, &p->ways,    &c->on_demand};
-    c->waiting = (struct waiting){&p->context, &p->members,  &p->journal,  &p->deferred, &p->trails,
-                                  &p->alerts,  &p->delivery, &c->verdicts, &p->ways};
+    c->waiting = (struct waiting){&p->context, &p->members, &p->journal,  &p->deferred,
+                                  &p->trails,  &p->alerts,  &c->verdicts, &p->ways};
     waiting_start(&c->waiting);
     c->pings = (struct pings){&p->context, &p->members, &p->downlink, &c->verdicts, &c->waiting};
     pings_start(&c->pings);
@@ -51,8 +51,9 @@ static void *start(struct gateway_parts *p)
     c->requests = (struct requests){&p->context,  &p->members,  &p->replies, &p->alerts,
                                     &p->coverage, &c->verdicts, &c->waiting};
     requests_start(&c->requests);
-    c->detached = (struct detached){&p->context,  &p->members, &p->keyring, &p->contacts, &p->sequences,
-                                    &p->downlink, &p->alerts,  &p->losses,  &p->delivery};
+    c->detached =
+        (struct detached){&p->context,  &p->members, &p->keyring, &p->contacts, &p->sequences,
+                          &p->downlink, &p->alerts,  &p->losses,  &p->delivery};
     detached_start(&c->detached);
     return c;
 }

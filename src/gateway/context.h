@@ -2,7 +2,7 @@
 #ifndef ZIRCON_GATEWAY_CONTEXT_H
 #define ZIRCON_GATEWAY_CONTEXT_H
 
-#include "core/bytes.h"
+#include "core/watermark.h"
 #include "gateway/counters.h"
 #include "gateway/options.h"
 
@@ -28,7 +28,8 @@ struct incoming {
     const uint8_t *bytes;
     size_t size;
     const struct zircon_address *from;
-    bool deferred; /* it has waited once for the log to be read */
+    bool deferred;                 /* it has waited once for the log to be read */
+    const struct zc_mark *checked; /* its mark, if it is a packet that has passed the hop check */
 };
 
 enum {

@@ -12,13 +12,6 @@ void delivery_start(struct delivery *delivery)
     delivery->slot = members_reserve(delivery->members, sizeof(struct token_bucket));
 }
 
-void delivery_prefetch(const struct delivery *delivery, const struct member *origin, uint32_t seq)
-{
-    members_prefetch(delivery->members, origin);
-    history_prefetch(delivery->history, origin->id, seq);
-    __builtin_prefetch(routes_of(delivery->routes, origin)->latest[0]);
-}
-
 void delivery_begin(const struct delivery *delivery, struct entry *entry,
                     const struct member *origin, const struct arrival *arrival)
 {

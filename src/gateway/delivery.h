@@ -49,9 +49,6 @@ enum delivery_result {
 
 void delivery_start(struct delivery *delivery);
 
-/* Starts loading into the processor's cache what delivering this reading will touch. */
-void delivery_prefetch(const struct delivery *delivery, const struct member *origin, uint32_t seq);
-
 /* Begins the entry for a reading. The caller adds the seq, time, data and path. */
 void delivery_begin(const struct delivery *delivery, struct entry *entry,
                     const struct member *origin, const struct arrival *arrival);

@@ -141,6 +141,42 @@ void gateway_receive(struct gateway *gateway, const uint8_t *datagram, size_t si
     dispatch(gateway, &(struct incoming){datagram, size, from});
 }
 
+bool gateway_add_to_burst(const struct gateway *gateway, struct packet_lanes *burst,
+                          const uint8_t *datagram, size_t size, const struct zircon_address *from)
+{
+    return lanes_add(burst, datagram, size, from, gateway->parts.keyring.epoch & 1);
+}
+
+static const struct member *origin_of(const struct gateway *gateway,
+                                      const struct packet_lanes *burst, size_t i)
+{
+    bool is_known = i < burst->count && burst->lanes[i].is_intact;
+    return is_known ? members_find(&gateway->parts.members, zc_mark_node(&burst->lanes[i].mark))
+                    : NULL;
+}
+
+void gateway_receive_burst(struct gateway *gateway, struct packet_lanes *burst, int64_t now)
+{
+    struct gateway_parts *parts = &gateway->parts;
+    parts->context.now = now;
+    parts->context.counters.datagrams += burst->count;
+    lanes_read_marks(burst, keyring_epoch(&parts->keyring, parts->keyring.epoch));
+    for (size_t i = 0; i < burst->count; i++) {
+        /* What is known about a source is seldom in the cache, and comes while others are judged.
+         */
+        if (i + 3 < burst->count && burst->lanes[i + 3].is_intact)
+            members_prefetch(&parts->members, zc_mark_node(&burst->lanes[i + 3].mark));
+        const struct member *next = origin_of(gateway, burst, i + 1);
+        if (next)
+            parts_prefetch(parts, next, zc_mark_seq(&burst->lanes[i + 1].mark));
+
+        const struct packet_lane *lane = &burst->lanes[i];
+        dispatch(gateway, &(struct incoming){lane->packet, lane->size, &lane->from,
+                                             .checked = lane->is_intact ? &lane->mark : NULL});
+    }
+    burst->count = 0;
+}
+
 int64_t gateway_tick(struct gateway *gateway, int64_t now)
 {
     gateway->parts.context.now = now;

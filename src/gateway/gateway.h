@@ -10,6 +10,7 @@
 
 #include "gateway/counters.h"
 #include "gateway/options.h"
+#include "lanes/packets.h"
 
 struct gateway;
 
@@ -27,6 +28,15 @@ void gateway_apply(struct gateway *gateway, const struct entry *entry);
 
 void gateway_receive(struct gateway *gateway, const uint8_t *datagram, size_t size,
                      const struct zircon_address *from, int64_t now);
+
+/*
+ * The same for many packets of the chained profile, which is faster. The first keeps a copy of the
+ * datagram, if it can go with others and there is room. Call the second, which empties the burst,
+ * before any other function.
+ */
+bool gateway_add_to_burst(const struct gateway *gateway, struct packet_lanes *burst,
+                          const uint8_t *datagram, size_t size, const struct zircon_address *from);
+void gateway_receive_burst(struct gateway *gateway, struct packet_lanes *burst, int64_t now);
 
 /* Call after receiving, and by the time that it returns. */
 int64_t gateway_tick(struct gateway *gateway, int64_t now);

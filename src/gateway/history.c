@@ -6,12 +6,11 @@
 
 enum {
     SUMMARIES = LARGE_TABLE(65536),
-    LOOKUPS_PER_SECOND = 500,
-    OWN_LOOKUPS = 4, /* for one source's resends when those are spent; then one a second */
-    /*
-     * A look reads and hashes a block of the log, and any node can make packets that prove nothing.
+    /* A look reads and hashes blocks of the log. It counts once more for each millisecond of that.
      */
-    UNPROVEN_PER_SECOND = 20,
+    LOOKUPS_PER_SECOND = 500,
+    OWN_LOOKUPS = 4,          /* for one source's resends when those are spent; then one a second */
+    UNPROVEN_PER_SECOND = 20, /* any node can make packets that prove nothing */
     UNPROVEN_BURST_S = 25,
 };
 
@@ -97,42 +96,50 @@ static bool add_found(void *context, const struct entry *entry)
     return true;
 }
 
-static bool may_look_up(struct history *history, const struct entry *entry)
+/* The budget that pays for a look at a proven reading's number, or NULL if none can. */
+static struct token_bucket *budget_for(struct history *history, const struct entry *entry)
 {
     int64_t now = history->context->now;
-    const struct member *origin = members_find(history->members, entry->origin.id);
-    return bucket_take(&history->lookups, now, LOOKUPS_PER_SECOND, 1, 1) ||
-           (entry->flags & ENTRY_RESENT &&
-            bucket_take(member_state(origin, history->slot), now, 1, OWN_LOOKUPS, 1));
+    struct token_bucket *own =
+        member_state(members_find(history->members, entry->origin.id), history->slot);
+    if (bucket_take(&history->lookups, now, LOOKUPS_PER_SECOND, 1, 1))
+        return &history->lookups;
+    return entry->flags & ENTRY_RESENT && bucket_take(own, now, 1, OWN_LOOKUPS, 1) ? own : NULL;
 }
 
-/* False if it did not answer. */
-static bool ask_ledger(struct history *history, const struct entry *entry)
+/* False if there is no budget, or the ledger did not answer. */
+static bool ask_ledger(struct history *history, const struct entry *entry,
+                       struct token_bucket *budget)
 {
     const struct gateway_options *options = &history->context->options;
-    return options->find &&
-           options->find(options->context, entry->origin.id, entry->seq, add_found, history);
+    if (!budget || !options->find)
+        return false;
+    bool answered =
+        options->find(options->context, entry->origin.id, entry->seq, add_found, history);
+    if (options->find_took_ms)
+        bucket_charge(budget, options->find_took_ms(options->context));
+    return answered;
 }
 
 const struct reading_summary *history_look_up(struct history *history, const struct entry *entry)
 {
-    if (!history_recall(history, entry) && may_look_up(history, entry))
-        (void)ask_ledger(history, entry);
+    if (!history_recall(history, entry))
+        (void)ask_ledger(history, entry, budget_for(history, entry));
     return history_recall(history, entry);
 }
 
 const struct reading_summary *history_look_up_unproven(struct history *history,
                                                        const struct entry *entry)
 {
+    struct token_bucket *budget = &history->unproven_lookups;
     if (!history_recall(history, entry) &&
-        bucket_take(&history->unproven_lookups, history->context->now, UNPROVEN_PER_SECOND,
-                    UNPROVEN_BURST_S, 1))
-        (void)ask_ledger(history, entry);
+        bucket_take(budget, history->context->now, UNPROVEN_PER_SECOND, UNPROVEN_BURST_S, 1))
+        (void)ask_ledger(history, entry, budget);
     return history_recall(history, entry);
 }
 
 bool history_is_gone(struct history *history, const struct entry *entry)
 {
-    return may_look_up(history, entry) && ask_ledger(history, entry) &&
+    return ask_ledger(history, entry, budget_for(history, entry)) &&
            !history_recall(history, entry);
 }

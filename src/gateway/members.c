@@ -91,10 +91,13 @@ bool members_any_on_demand(const struct members *members, const uint32_t *relays
     return false;
 }
 
-void members_prefetch(const struct members *members, const struct member *member)
+void members_prefetch(const struct members *members, uint32_t id)
 {
-    for (size_t at = 0; at < members_stride(members); at += CACHE_LINE)
-        __builtin_prefetch((const uint8_t *)member + at);
+    const uint8_t *page =
+        id / PAGE_MEMBERS < members->page_count ? members->pages[id / PAGE_MEMBERS].members : NULL;
+    size_t stride = members_stride(members);
+    for (size_t at = 0; page && at < stride; at += CACHE_LINE)
+        __builtin_prefetch(page + id % PAGE_MEMBERS * stride + at);
 }
 
 void members_begin_saving(struct members *members)

@@ -97,7 +97,7 @@ static inline void *member_state(const struct member *member, struct member_slot
 bool members_any_on_demand(const struct members *members, const uint32_t *relays, unsigned count);
 
 /* Starts loading a member and its slots into the processor's cache. */
-void members_prefetch(const struct members *members, const struct member *member);
+void members_prefetch(const struct members *members, uint32_t id);
 
 /* The member as an entry names it. NULL is the gateway. */
 static inline struct entry_node member_name(const struct member *member)

@@ -1,9 +1,21 @@
 #include "gateway/on_demand.h"
 
+/* Each is worth a few hundredths of a core. */
 enum {
-    FAILED_STEPS_PER_SECOND =
-        LARGE_TABLE(1 << 20) /* for each neighbour; a few hundredths of a core */
+    FAILED_STEPS_PER_SECOND = LARGE_TABLE(1 << 20),
+    WAITING_PER_SECOND = 1024, /* packets, once those steps have run out */
+    OWN_SHARE = 32,            /* a neighbour's own budget is one part in so many of that */
 };
+
+/* The bucket that pays for this packet, or NULL if both are empty. */
+static struct token_bucket *draw(struct shared_budget *budget, const struct packet *packet,
+                                 int64_t now, uint32_t rate, uint32_t cost)
+{
+    if (bucket_take(&budget->common, now, rate, 1, cost))
+        return &budget->common;
+    struct token_bucket *own = &budget->own[neighbour_group(&packet->from)];
+    return bucket_take(own, now, rate / OWN_SHARE, 1, cost) ? own : NULL;
+}
 
 /* The context of a search's three functions. */
 struct search_subject {
@@ -43,11 +55,11 @@ static unsigned short_search(const struct packet *packet, const struct packet_ev
     const struct route *route = evidence->routes->latest[0];
     unsigned hops = route ? route->hops : 1;
     unsigned digests = hops * (1 + (unsigned)(evidence->size / ZC_BLOCK));
-    bool tried_before = packet->trail && evidence->records->count == 0;
+    bool tried_before = packet->search_failed && evidence->records->count == 0;
     return digests + hops * (tried_before ? 3 : 5 + hops / 2);
 }
 
-bool on_demand_prove(struct on_demand *on_demand, const struct packet *packet,
+bool on_demand_prove(struct on_demand *on_demand, struct packet *packet,
                      const struct packet_evidence *evidence, bool without_records,
                      struct path *path)
 {
@@ -55,13 +67,13 @@ bool on_demand_prove(struct on_demand *on_demand, const struct packet *packet,
     if (!on_demand->members->has_on_demand || zc_mark_hops(&packet->mark) == 0)
         return false;
 
-    struct token_bucket *budget = &on_demand->budgets[neighbour_group(&packet->from)];
-    bool has_budget = bucket_take(budget, context->now, FAILED_STEPS_PER_SECOND, 1, 0);
+    struct token_bucket *budget =
+        draw(&on_demand->searching, packet, context->now, FAILED_STEPS_PER_SECOND, 0);
     struct search_request request = {
         .evidence = evidence,
         .holder = packet->holder,
         .without_records = without_records,
-        .max_steps = has_budget ? MAX_SEARCH_STEPS : short_search(packet, evidence),
+        .max_steps = budget ? MAX_SEARCH_STEPS : short_search(packet, evidence),
         .expect = expect,
         .hint = find_hint,
         .next_hops = find_next_hops,
@@ -74,11 +86,20 @@ bool on_demand_prove(struct on_demand *on_demand, const struct packet *packet,
     context->counters.search_steps += steps;
 
     if (result == SEARCH_FAILED) {
-        (void)bucket_take(budget, context->now, FAILED_STEPS_PER_SECOND, 1, steps);
+        packet->search_failed = true;
+        packet->search_was_short = !budget;
+        if (budget)
+            bucket_charge(budget, steps);
         questions_add(on_demand->questions, packet->origin, zc_mark_seq(&packet->mark),
                       ZC_QUESTION_PACKET, &packet->from);
     }
     return result == SEARCH_FOUND;
+}
+
+bool on_demand_may_wait(struct on_demand *on_demand, const struct packet *packet)
+{
+    return !packet->search_was_short ||
+           draw(&on_demand->holding, packet, on_demand->context->now, WAITING_PER_SECOND, 1);
 }
 
 void on_demand_learn(struct on_demand *on_demand, const struct packet *packet,

@@ -38,6 +38,8 @@ struct gateway_options {
     /* Optional: as ledger_find(), to tell a copy of an old reading from a cloned key. */
     bool (*find)(void *context, uint32_t origin, uint32_t seq, ledger_visitor *visit,
                  void *visit_context);
+    /* Optional: how long the latest find() took, which then counts against its budget. */
+    uint32_t (*find_took_ms)(void *context);
     /* Optional: the link to one neighbour, where they differ. */
     const struct zircon_link *(*link_to)(void *context, const struct zircon_address *to);
     void *context;

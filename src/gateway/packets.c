@@ -115,7 +115,9 @@ bool packets_take(struct packets *packets, const struct incoming *datagram, stru
                             .arrived = packets->context->now,
                             .kind = &packets->kind,
                             .holder = GATEWAY_ID};
-    if (!check_hop(packets, &packet)) {
+    if (datagram->checked) {
+        packet.mark = *datagram->checked;
+    } else if (!check_hop(packets, &packet)) {
         *hint = packet.mark;
         return false;
     }

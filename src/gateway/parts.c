@@ -151,6 +151,14 @@ void parts_enroll(struct gateway_parts *parts, const struct ledger_node *node)
                  parts->context.now);
 }
 
+void parts_prefetch(const struct gateway_parts *parts, const struct member *origin, uint32_t seq)
+{
+    history_prefetch(&parts->history, origin->id, seq);
+    __builtin_prefetch(routes_of(&parts->routes, origin)->latest[0]);
+    __builtin_prefetch(next_hops_of(&parts->next_hops, origin->id));
+    testimonies_prefetch(&parts->testimonies, origin);
+}
+
 int64_t parts_tick(struct gateway_parts *parts)
 {
     int64_t next = gaps_tick(&parts->gaps);

@@ -55,6 +55,9 @@ void parts_stop(struct gateway_parts *parts);
 /* Adds a member, or starts it anew if the generation is later. */
 void parts_enroll(struct gateway_parts *parts, const struct ledger_node *node);
 
+/* Starts loading into the processor's cache what a reading needs beyond its origin's slots. */
+void parts_prefetch(const struct gateway_parts *parts, const struct member *origin, uint32_t seq);
+
 /* Returns when to call again. */
 int64_t parts_tick(struct gateway_parts *parts);
 

@@ -31,28 +31,35 @@ struct search_hop {
     bool has_records, on_last_route;
     struct hop_hint hint;
     struct expectation expected;
+    uint8_t tag[ZC_BLOCK]; /* as it leaves, by the present guess */
 };
 
 struct search {
     const struct search_request *request;
     const struct packet_evidence *evidence;
     struct path *path;
-    uint8_t source_tag[ZC_TAG_SIZE];
     unsigned steps;
     unsigned limit, next_limit; /* the total price that is allowed now, and the least beyond it */
     unsigned route_price;
     bool tried_a_route, awaits_records;
     struct search_hop hops[ZIRCON_MAX_RELAYS];
+    struct chain_start start;
 };
 
-/* What has been guessed so far about the way up to some relay. */
+/* What has been guessed so far about the way up to some relay. It is small enough for registers. */
 struct guess {
-    unsigned passed, price;
-    uint8_t tag[ZC_BLOCK];
+    const uint8_t *tag;
+    uint16_t passed, price;
     uint8_t alive;      /* the unheard numbers that came this far */
     bool came_this_way; /* relays that are not on the last route carried them too */
     bool no_claims;
 };
+
+static struct guess dearer(struct guess guess, unsigned price)
+{
+    guess.price = (uint16_t)(guess.price + price);
+    return guess;
+}
 
 static bool can_afford(struct search *search, unsigned price)
 {
@@ -70,14 +77,16 @@ static bool guess_step(struct search *search, struct guess guess);
 static bool fold(struct search *search, struct guess guess, struct zc_testimony testimony,
                  unsigned price)
 {
-    guess.price += price;
+    guess = dearer(guess, price);
     if (!can_afford(search, guess.price))
         return false;
     const struct chain_hop *hop = &search->hops[guess.passed].chain;
+    uint8_t *next = search->hops[guess.passed].tag;
     search->steps++;
     search->path->forms[guess.passed] = STEP_OVER_READING;
     search->path->testimonies[guess.passed++] = testimony;
-    (void)zc_mark_step(&hop->keys->chain, hop->digest, guess.tag, hop->hop, &testimony, guess.tag);
+    (void)zc_mark_step(&hop->keys->chain, hop->digest, guess.tag, hop->hop, &testimony, next);
+    guess.tag = next;
     return guess_step(search, guess);
 }
 
@@ -91,15 +100,23 @@ static bool fold_alive(struct search *search, struct guess guess, unsigned alive
     return fold(search, guess, testimony, price);
 }
 
+/* Of eight bits. The compiler's own is a call, where the processor's instruction is not assumed. */
+static unsigned count_bits(unsigned bits)
+{
+    bits -= bits >> 1 & 0x55;
+    bits = (bits & 0x33) + (bits >> 2 & 0x33);
+    return (bits + (bits >> 4)) & 0x0F;
+}
+
 /* Tries each way in which `odd_ones` of the `mortal` numbers fared otherwise than the rest. */
 static bool guess_some_deaths(struct search *search, struct guess guess, unsigned mortal,
                               unsigned odd_ones)
 {
     unsigned price = SOME_DIED * (1 + odd_ones);
-    unsigned count = (unsigned)__builtin_popcount(mortal);
+    unsigned count = count_bits(mortal);
     for (unsigned dead = (mortal - 1) & mortal; dead && can_afford(search, guess.price + price);
          dead = (dead - 1) & mortal) {
-        unsigned died = (unsigned)__builtin_popcount(dead);
+        unsigned died = count_bits(dead);
         if ((died == odd_ones || died == count - odd_ones) &&
             fold_alive(search, guess, guess.alive & ~dead, price))
             return true;
@@ -114,7 +131,7 @@ static bool guess_deaths(struct search *search, struct guess guess)
         return false;
     if (fold_alive(search, guess, guess.alive & ~mortal, ALL_DIED))
         return true;
-    unsigned count = (unsigned)__builtin_popcount(mortal);
+    unsigned count = count_bits(mortal);
     for (unsigned odd_ones = 1; 2 * odd_ones <= count; odd_ones++)
         if (guess_some_deaths(search, guess, mortal, odd_ones))
             return true;
@@ -145,8 +162,7 @@ static bool guess_claim(struct search *search, struct guess guess)
     if (fold(search, guess, without, 0))
         return true;
     guess.came_this_way = true;
-    guess.price += CAME_THIS_WAY;
-    return guess.alive && guess_claim(search, guess);
+    return guess.alive && guess_claim(search, dearer(guess, CAME_THIS_WAY));
 }
 
 /* The relay has not said what it folded in. */
@@ -186,11 +202,11 @@ static bool guess_form(struct search *search, struct guess guess, const struct r
 {
     const struct chain_hop *hop = &search->hops[guess.passed].chain;
     for (enum step_form form = STEP_OVER_READING; form <= STEP_OF_RELEASE_1; form++) {
-        struct guess next = guess;
-        next.passed++;
-        next.price += form == hop->keys->latest_form ? 0 : OTHER_FORM;
+        struct guess next = dearer(guess, form == hop->keys->latest_form ? 0 : OTHER_FORM);
+        uint8_t *tag = search->hops[next.passed++].tag;
+        next.tag = tag;
         if (!can_afford(search, next.price) ||
-            !chain_step(search->evidence, hop, record, form, guess.tag, next.tag))
+            !chain_step(search->evidence, hop, record, form, guess.tag, tag))
             continue;
         search->steps++;
         search->path->forms[guess.passed] = (uint8_t)form;
@@ -211,7 +227,8 @@ static bool guess_step(struct search *search, struct guess guess)
     const struct record *record = NULL;
     if (hop->has_records) {
         record = chain_find_record(search->evidence, &hop->chain, guess.tag);
-        guess.price = record ? search->route_price : guess.price + RECORD_DIFFERS;
+        guess.price =
+            (uint16_t)(record ? search->route_price : guess.price + (unsigned)RECORD_DIFFERS);
     }
     search->path->records[guess.passed] = record;
 
@@ -259,7 +276,7 @@ static bool prepare_hop(struct search *search, unsigned passed)
         return hop->chain.keys != NULL;
 
     search->steps += 1 + (unsigned)(search->evidence->size / ZC_BLOCK);
-    if (!chain_begin_hop(search->evidence, relay, passed + 1, &hop->chain))
+    if (!chain_begin_hop(search->evidence, &search->start, relay, passed + 1, &hop->chain))
         return false;
     hop->has_records = has_record(search->evidence->records, relay, passed + 1);
     if (hop->chain.keys->on_demand) {
@@ -298,9 +315,8 @@ static bool try_route(struct search *search, unsigned price)
             return false;
 
     search->route_price = price;
-    struct guess guess = {.price = price, .alive = search->request->unheard};
-    memcpy(guess.tag, search->source_tag, ZC_TAG_SIZE);
-    return guess_step(search, guess);
+    struct guess guess = {search->start.source_tag, .alive = search->request->unheard};
+    return guess_step(search, dearer(guess, price));
 }
 
 /* Where a node may have sent the packet, the likeliest first. */
@@ -398,7 +414,7 @@ enum search_result search_path(const struct search_request *request, struct path
     path->hops = zc_mark_hops(search.evidence->mark);
     for (unsigned i = 0; i < path->hops; i++)
         search.hops[i].chain.relay = NO_NODE;
-    chain_source_tag(search.evidence, search.source_tag);
+    chain_begin(search.evidence, &search.start);
 
     bool found = false;
     while (!found && search.limit <= MAX_PRICE && can_afford(&search, 0)) {

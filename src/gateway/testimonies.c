@@ -4,6 +4,7 @@
 
 enum {
     HINTS = LARGE_TABLE(65536),
+    LEAST_ROOM = 3,
     MAX_MEMORIES = 2 * ZIRCON_MAX_RELAYS, /* for one source */
 };
 
@@ -21,8 +22,9 @@ struct source_memories {
     uint32_t heard_to;              /* the highest number whose tag held testimonies */
     struct zircon_numbers verified; /* at this gateway */
     bool has_hints;
+    uint32_t hinted_to; /* the highest number that a hint has named */
     unsigned count, room;
-    struct relay_memory *relays; /* those of the latest path first, in its order */
+    struct relay_memory relays[]; /* those of the latest path first, in its order */
 };
 
 struct kept_hint {
@@ -46,12 +48,19 @@ void testimonies_stop(struct testimonies *testimonies)
 {
     for (uint32_t id = 1; id <= testimonies->members->highest_id; id++) {
         const struct member *member = members_find(testimonies->members, id);
-        struct source_memories *source = member ? *place_of(testimonies, member) : NULL;
-        if (source)
-            free(source->relays);
-        free(source);
+        if (member)
+            free(*place_of(testimonies, member));
     }
     free(testimonies->hints);
+}
+
+void testimonies_prefetch(const struct testimonies *testimonies, const struct member *origin)
+{
+    const struct source_memories *source = *place_of(testimonies, origin);
+    if (source) {
+        __builtin_prefetch(source);
+        __builtin_prefetch(&source->relays[2]);
+    }
 }
 
 /* All zeros if nothing is known of this enrolment of the source. */
@@ -63,21 +72,25 @@ static const struct source_memories *memories_of(const struct testimonies *testi
     return source && source->generation == origin->generation ? source : &none;
 }
 
+/* With room for so many more relays, as far as the limit allows. */
 static struct source_memories *open_memories(struct testimonies *testimonies,
-                                             const struct member *origin)
+                                             const struct member *origin, unsigned more)
 {
     struct source_memories **place = place_of(testimonies, origin);
-    if (!*place)
-        *place = allocate(1, sizeof **place);
-    struct source_memories *source = *place;
-    if (source->generation != origin->generation)
-        *source = (struct source_memories){origin->generation, .room = source->room,
-                                           .relays = source->relays};
-    return source;
+    struct source_memories head = *memories_of(testimonies, origin);
+    unsigned room = (unsigned)earliest(
+        head.count + more > LEAST_ROOM ? head.count + more : LEAST_ROOM, MAX_MEMORIES);
+    if (room > head.room) {
+        head.generation = origin->generation;
+        head.room = room;
+        *place = reallocate(*place, 1, sizeof head + room * sizeof *head.relays);
+        **place = head;
+    }
+    return *place;
 }
 
-static struct relay_memory *find_memory(const struct source_memories *source,
-                                        const struct member *relay)
+static const struct relay_memory *find_memory(const struct source_memories *source,
+                                              const struct member *relay)
 {
     for (unsigned i = 0; i < source->count; i++)
         if (source->relays[i].relay == relay->id)
@@ -154,7 +167,10 @@ void testimonies_note_hint(struct testimonies *testimonies, const struct member 
 {
     if (!testimonies->hints)
         testimonies->hints = allocate(HINTS, sizeof *testimonies->hints);
-    open_memories(testimonies, origin)->has_hints = true;
+    struct source_memories *source = open_memories(testimonies, origin, 0);
+    source->has_hints = true;
+    if (seq > source->hinted_to)
+        source->hinted_to = seq;
     *hint_place(testimonies, origin->id, hop) = (struct kept_hint){origin->id, seq, hop, *hint};
 }
 
@@ -162,7 +178,9 @@ bool testimonies_hint(const struct testimonies *testimonies, const struct member
                       const struct zc_mark *mark, unsigned hop, struct hop_hint *hint)
 {
     const struct source_memories *source = memories_of(testimonies, origin);
-    if (!source->has_hints)
+    /* The table is large, and a look that cannot find anything would cost a miss in the cache. */
+    if (!source->has_hints ||
+        (source->hinted_to < source->verified.highest && source->hinted_to < zc_mark_seq(mark)))
         return false;
     const struct kept_hint *kept = hint_place(testimonies, origin->id, hop);
     bool same_packet = kept->seq == zc_mark_seq(mark);
@@ -180,16 +198,15 @@ bool testimonies_hint(const struct testimonies *testimonies, const struct member
 /*
  * Finds or adds the relay's memory, and moves it to place `at`. The least recent one may give way.
  */
-static struct relay_memory *move_memory(struct source_memories *source, uint32_t relay, unsigned at)
+static struct relay_memory *move_memory(struct testimonies *testimonies,
+                                        const struct member *origin, uint32_t relay, unsigned at)
 {
+    struct source_memories *source = *place_of(testimonies, origin);
     unsigned from = 0;
     while (from < source->count && source->relays[from].relay != relay)
         from++;
     if (from == source->count) {
-        if (source->count == source->room && source->room < MAX_MEMORIES) {
-            source->room += 4;
-            source->relays = reallocate(source->relays, source->room, sizeof *source->relays);
-        }
+        source = open_memories(testimonies, origin, 1);
         from = source->count < source->room ? source->count++ : source->count - 1;
         source->relays[from] = (struct relay_memory){relay};
     }
@@ -226,7 +243,7 @@ static void learn_testimony(struct testimonies *testimonies, struct relay_memory
 void testimonies_learn(struct testimonies *testimonies, const struct member *origin,
                        const struct zc_mark *mark, const struct path *path)
 {
-    struct source_memories *source = open_memories(testimonies, origin);
+    struct source_memories *source = open_memories(testimonies, origin, 0);
     uint32_t seq = zc_mark_seq(mark);
     bool should_claim = zc_mark_gets_testimony(mark) && seq > source->verified.highest;
     unsigned learnt = 0;
@@ -234,7 +251,8 @@ void testimonies_learn(struct testimonies *testimonies, const struct member *ori
         const struct member *relay = members_find(testimonies->members, path->relays[i]);
         if (!relay->on_demand)
             continue;
-        struct relay_memory *memory = move_memory(source, relay->id, learnt);
+        struct relay_memory *memory = move_memory(testimonies, origin, relay->id, learnt);
+        source = *place_of(testimonies, origin); /* it may have grown */
         if (memory == &source->relays[learnt])
             learnt++;
         learn_testimony(testimonies, memory, relay, seq, &path->testimonies[i]);

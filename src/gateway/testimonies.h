@@ -26,6 +26,8 @@ struct testimonies {
 void testimonies_start(struct testimonies *testimonies);
 void testimonies_stop(struct testimonies *testimonies);
 
+void testimonies_prefetch(const struct testimonies *testimonies, const struct member *origin);
+
 /* ---- Predicting, for the packet with the header in `mark` ---- */
 
 /* Sets the masks of a request. */

@@ -38,7 +38,9 @@ struct packet {
     uint32_t size;
     const uint8_t *reading;
     int64_t arrived;
-    int64_t waits_from; /* in a queue: when it arrived, or was last given more time */
+    bool search_failed,
+        search_was_short; /* through on-demand relays; the second for want of budget */
+    int64_t waits_from;   /* in a queue: when it arrived, or was last given more time */
 
     /* Who has it and waits for its proof: the gateway, or a relay that asks before it forwards. */
     struct packet_kind *kind;

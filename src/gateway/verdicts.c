@@ -28,8 +28,8 @@ static struct packet_evidence evidence_of(const struct verdicts *verdicts,
     };
 }
 
-bool verdicts_prove(struct verdicts *verdicts, const struct packet *packet,
-                    const struct trail *trail, bool without_records, struct path *path)
+bool verdicts_prove(struct verdicts *verdicts, struct packet *packet, const struct trail *trail,
+                    bool without_records, struct path *path)
 {
     struct packet_evidence evidence = evidence_of(verdicts, packet, trail);
     return chain_follow_records(&evidence, path) ||
@@ -139,6 +139,19 @@ void verdicts_accept(struct verdicts *verdicts, const struct packet *packet,
         delivery_report_replay(delivery, &entry,
                                blame_replay(packet->origin->id, path, entry.flags & ENTRY_FOLDED,
                                             delivery_first_came(delivery, &entry)));
+}
+
+bool verdicts_let_wait(struct verdicts *verdicts, const struct packet *packet)
+{
+    if (on_demand_may_wait(verdicts->on_demand, packet))
+        return true;
+    count_drop(verdicts->context, DROP_UNPROVEN);
+    alerts_tally(verdicts->alerts,
+                 (struct tally){ALERT_UNPROVEN, NO_NODE, NO_NODE, GATEWAY_ID, .count = 1});
+    /* That relays carried this number must not place its loss on the last link. */
+    sequence_note_dropped(sequence_of(verdicts->sequences, packet->origin),
+                          zc_mark_seq(&packet->mark), verdicts->context->now);
+    return false;
 }
 
 void verdicts_ask_for_records(struct verdicts *verdicts, const struct packet *packet)

@@ -27,8 +27,8 @@ struct verdicts {
  * Tries to prove a packet by its records, or by a search. `trail` may be NULL. `without_records`
  * ends the wait for those that are missing, and tries the known routes too.
  */
-bool verdicts_prove(struct verdicts *verdicts, const struct packet *packet,
-                    const struct trail *trail, bool without_records, struct path *path);
+bool verdicts_prove(struct verdicts *verdicts, struct packet *packet, const struct trail *trail,
+                    bool without_records, struct path *path);
 
 /* Puts the path into an entry for a packet that came at `arrived`. Set its time first. */
 void verdicts_set_path(const struct verdicts *verdicts, struct entry *entry,
@@ -44,6 +44,9 @@ bool verdicts_drop_copy(struct verdicts *verdicts, const struct packet *packet, 
 /* The packet is proven. It is delivered, unless delivery.c has a reason against it. */
 void verdicts_accept(struct verdicts *verdicts, const struct packet *packet,
                      const struct path *path);
+/* False if the packet is part of a flood. It is then counted as `unproven`, and must not wait. */
+bool verdicts_let_wait(struct verdicts *verdicts, const struct packet *packet);
+
 /* Polls the relays whose word may be needed to place a forgery. It must be in its trail. */
 void verdicts_ask_for_records(struct verdicts *verdicts, const struct packet *packet);
 /* It cannot be proven: it is `forged` or `unproven`. It must be in its trail. */

@@ -22,8 +22,8 @@ static bool drop_copy(const struct packet *packet, bool last_chance)
 }
 
 /* True if the packet is dealt with. Its trail, which may be NULL, stays open. */
-static bool try_packet(struct waiting *waiting, const struct trail *trail,
-                       const struct packet *packet, bool without_records)
+static bool try_packet(struct waiting *waiting, const struct trail *trail, struct packet *packet,
+                       bool without_records)
 {
     if (drop_copy(packet, false))
         return true;
@@ -133,7 +133,6 @@ void waiting_add(struct waiting *waiting, const struct incoming *datagram, struc
     }
 
     uint32_t seq = zc_mark_seq(&packet->mark);
-    delivery_prefetch(waiting->delivery, packet->origin, seq);
     struct trail *trail = trail_find(waiting->trails, packet->origin, seq);
     if (try_packet(waiting, trail, packet, packet->kind->routes_at_once)) {
         if (trail)
@@ -143,7 +142,10 @@ void waiting_add(struct waiting *waiting, const struct incoming *datagram, struc
     /* With no relay to wait for, it can only be right if its origin was enrolled anew just now. */
     if (zc_mark_hops(&packet->mark) == 0)
         waiting->journal->wants_update = true;
-    hold(waiting, packet);
+    if (verdicts_let_wait(waiting->verdicts, packet))
+        hold(waiting, packet);
+    else
+        tell_refusal(packet);
 }
 
 /* ---- Time ---- */

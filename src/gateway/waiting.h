@@ -37,7 +37,6 @@ struct waiting {
     struct deferred *deferred;
     struct trails *trails;
     struct alerts *alerts;
-    const struct delivery *delivery;
     struct verdicts *verdicts;
     const struct ways *ways;
 

@@ -72,11 +72,13 @@ static bool close_block(struct appender *appender, unsigned top, struct error *e
     return ok;
 }
 
-static bool append_leaf(struct appender *appender, struct bytes leaf, struct error *error)
+/* All but its place in the tree. */
+static bool append_leaf(struct appender *appender, uint64_t index, struct bytes leaf,
+                        struct error *error)
 {
     struct head *head = &appender->log->head;
     struct entry entry;
-    entry.index = head->tree.size;
+    entry.index = index;
     if (!entry_decode(&entry, leaf.at, leaf.size))
         return fail(error, "an entry is past the limits of the ledger's format");
     if (!entry_is_verdict(&entry)) {
@@ -89,9 +91,24 @@ static bool append_leaf(struct appender *appender, struct bytes leaf, struct err
     index_add(&appender->open.index, &entry);
     frame_add(&appender->frames, &(struct frame){entry.index, false, leaf});
 
-    struct hash hash = merkle_leaf(leaf);
-    unsigned top = frontier_add(&head->tree, 0, &hash);
-    return parts_store(appender->log->store, &head->tree, error) &&
+    return true;
+}
+
+/* Appends entries from `position` on, up to the end of a part, so that they are hashed together. */
+static bool append_some(struct appender *appender, const struct entry_list *entries,
+                        size_t *position, struct error *error)
+{
+    _Static_assert((int)PART_ENTRIES <= (int)MOST_LEAVES, "a part is hashed at once");
+    struct frontier *tree = &appender->log->head.tree;
+    struct bytes leaves[PART_ENTRIES];
+    size_t count = 0;
+    for (; count < PART_ENTRIES - tree->size % PART_ENTRIES &&
+           entry_list_next_leaf(entries, position, &leaves[count]);
+         count++)
+        if (!append_leaf(appender, tree->size + count, leaves[count], error))
+            return false;
+    unsigned top = frontier_add_leaves(tree, leaves, count);
+    return parts_store(appender->log->store, tree, error) &&
            (top < BLOCK_LEVEL || close_block(appender, top, error));
 }
 
@@ -103,9 +120,8 @@ bool append_entries(struct log_view *log, struct open_block *open,
     if (log->head.tree.size % BLOCK_ENTRIES == 0)
         appender.open.whole = true;
     bool ok = true;
-    struct bytes leaf;
-    for (size_t at = 0; ok && entry_list_next_leaf(entries, &at, &leaf);)
-        ok = append_leaf(&appender, leaf, error);
+    for (size_t at = 0; ok && at < entries->bytes.size;)
+        ok = append_some(&appender, entries, &at, error);
     ok = ok && (!appender.frames.size || add_row(&appender, error));
     ok = ok && contents_apply_prune(contents, log, error);
     if (ok)

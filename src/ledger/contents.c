@@ -1,5 +1,7 @@
 #include "ledger/contents.h"
 
+#include "lanes/sha256.h"
+
 #include <endian.h>
 #include <inttypes.h>
 
@@ -73,17 +75,29 @@ void block_contents_add(struct block_contents *block, const struct entry *entry)
         block->latest_ms = entry->received_ms;
 }
 
-struct contents_node block_contents_node(struct block_contents *block)
+/* Hashes what is stale on the level that begins at `first`. */
+static void refresh_level(struct block_contents *block, size_t first)
 {
-    struct hash *hashes = block->hashes;
-    for (size_t at = COUNT_OF(block->hashes) - 1; at > 0; at--) {
-        if (block->stale[at] && at >= CONTENTS_LISTS)
-            hashes[at] = merkle_leaf(bytes_of(&block->lists[at - CONTENTS_LISTS]));
-        else if (block->stale[at])
-            hashes[at] = merkle_node(&hashes[2 * at], &hashes[2 * at + 1]);
+    struct sha256_job jobs[CONTENTS_LISTS];
+    size_t count = 0;
+    bool of_lists = first == CONTENTS_LISTS;
+    for (size_t at = first; at < 2 * first; at++) {
+        if (!block->stale[at])
+            continue;
+        struct bytes text = of_lists ? bytes_of(&block->lists[at - first])
+                                     : (struct bytes){(const uint8_t *)&block->hashes[2 * at],
+                                                      2 * sizeof(struct hash)};
+        jobs[count++] = (struct sha256_job){text.at, text.size, block->hashes[at].bytes};
         block->stale[at] = false;
     }
-    return (struct contents_node){block->earliest_ms, block->latest_ms, hashes[1]};
+    sha256_many(of_lists ? LEAF_PREFIX : NODE_PREFIX, jobs, count);
+}
+
+struct contents_node block_contents_node(struct block_contents *block)
+{
+    for (size_t first = CONTENTS_LISTS; first; first /= 2)
+        refresh_level(block, first);
+    return (struct contents_node){block->earliest_ms, block->latest_ms, block->hashes[1]};
 }
 
 void block_contents_path(const struct block_contents *block, unsigned list,

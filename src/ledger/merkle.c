@@ -1,6 +1,7 @@
 #include "ledger/merkle.h"
 
 #include "base/digest.h"
+#include "lanes/sha256.h"
 
 static struct hash hash_joined(struct bytes first, struct bytes second)
 {
@@ -22,13 +23,13 @@ struct hash hash_of(struct bytes bytes)
 
 struct hash merkle_leaf(struct bytes leaf)
 {
-    const uint8_t prefix = 0;
+    const uint8_t prefix = LEAF_PREFIX;
     return hash_joined((struct bytes){&prefix, 1}, leaf);
 }
 
 struct hash merkle_node(const struct hash *left, const struct hash *right)
 {
-    uint8_t input[1 + 2 * HASH_SIZE] = {1};
+    uint8_t input[1 + 2 * HASH_SIZE] = {NODE_PREFIX};
     put_bytes(put_bytes(input + 1, left->bytes, HASH_SIZE), right->bytes, HASH_SIZE);
     return hash_of((struct bytes){input, sizeof input});
 }
@@ -45,6 +46,37 @@ unsigned frontier_add(struct frontier *tree, unsigned level, const struct hash *
     }
     tree->peaks[level] = carry;
     return level;
+}
+
+/* Leaves the root over `count` hashes, a power of two, in the first of them. */
+static void join_all(struct hash *hashes, size_t count)
+{
+    struct sha256_job jobs[MOST_LEAVES / 2];
+    while (count /= 2) {
+        for (size_t i = 0; i < count; i++)
+            jobs[i] = (struct sha256_job){(const uint8_t *)&hashes[2 * i], 2 * sizeof *hashes,
+                                          hashes[i].bytes};
+        sha256_many(NODE_PREFIX, jobs, count);
+    }
+}
+
+unsigned frontier_add_leaves(struct frontier *tree, const struct bytes *leaves, size_t count)
+{
+    struct hash hashes[MOST_LEAVES];
+    struct sha256_job jobs[MOST_LEAVES] = {0};
+    for (size_t i = 0; i < count; i++)
+        jobs[i] = (struct sha256_job){leaves[i].at, leaves[i].size, hashes[i].bytes};
+    sha256_many(LEAF_PREFIX, jobs, count);
+
+    unsigned top = 0;
+    for (struct span rest = {tree->size, tree->size + count}; rest.first < rest.end;
+         rest.first = tree->size) {
+        unsigned level = first_subtree(rest);
+        struct hash *subtree = hashes + count - (rest.end - rest.first);
+        join_all(subtree, (size_t)1 << level);
+        top = frontier_add(tree, level, subtree);
+    }
+    return top;
 }
 
 struct hash frontier_root(const struct frontier *tree)

@@ -6,7 +6,11 @@
 
 enum {
     HASH_SIZE = 32,
-    TREE_LEVELS = 64
+    TREE_LEVELS = 64,
+    MOST_LEAVES = 64,
+    /* The first byte of what is hashed. */
+    LEAF_PREFIX = 0,
+    NODE_PREFIX = 1,
 };
 
 struct hash {
@@ -40,6 +44,9 @@ struct frontier {
  * level that this completes; the peaks from `level` up to it are new.
  */
 unsigned frontier_add(struct frontier *tree, unsigned level, const struct hash *hash);
+/* Appends up to MOST_LEAVES leaves. Returns as frontier_add() does, for the last of them. */
+unsigned frontier_add_leaves(struct frontier *tree, const struct bytes *leaves, size_t count);
+
 struct hash frontier_root(const struct frontier *tree);
 
 /* The leaves from `first` up to, but without, `end`. */

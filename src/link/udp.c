@@ -19,7 +19,7 @@
 
 enum {
     DEFAULT_BUFFER = 4 << 20,
-    INBOX_TRAINS = 32,
+    INBOX_TRAINS = 64,
     TURN_DATAGRAMS = 128, /* before the daemon sees to anything else */
     /* Any train fits; the odd size spreads the slots over the cache. Untouched pages are free. */
     INBOX_SLOT = 65536 + 320,

@@ -5,6 +5,7 @@
 #include "core/message.h"
 #include "core/report.h"
 #include "directory/network.h"
+#include "node/burst.h"
 
 #include <stdlib.h>
 
@@ -51,11 +52,40 @@ static const struct zircon_address *next_hop(const struct station *station)
     return station->mesh ? zircon_mesh_parent(station->mesh) : &station->next;
 }
 
+static void note_outcome(struct station *station, enum zircon_status status,
+                         const struct zircon_address *from)
+{
+    if (station->outcomes[status]++ == 0 && status == ZIRCON_STORAGE_FAILED)
+        say("%s", station->keyfile.error.text);
+    if (status == ZIRCON_REJECTED && station->relay)
+        rejections_note(&station->rejections, station->links, from, station->now);
+}
+
+static void relay_burst(struct station *station)
+{
+    struct packet_lanes *burst = station->burst;
+    if (!burst || !burst->count)
+        return;
+    enum zircon_status statuses[MAX_LANES];
+    burst_relay(burst, node_core(station->node), (uint32_t)station->now, statuses);
+    for (size_t i = 0; i < burst->count; i++)
+        note_outcome(station, statuses[i], &burst->lanes[i].from);
+    burst->count = 0;
+}
+
 static void receive(void *context, uint8_t *datagram, size_t size,
                     const struct zircon_address *from, int64_t now)
 {
     struct station *station = context;
     station->now = now;
+    if (station->burst &&
+        burst_add(station->burst, node_core(station->node), datagram, size, from)) {
+        if (station->burst->count == MAX_LANES)
+            relay_burst(station);
+        return;
+    }
+    relay_burst(station);
+
     bool is_nudge = zc_is_nudge(datagram, size);
     station->nudges += is_nudge;
     if (is_nudge && next_hop(station) && links_same_peer(station->links, from, next_hop(station)))
@@ -63,13 +93,10 @@ static void receive(void *context, uint8_t *datagram, size_t size,
     if (station->mesh && zircon_mesh_receive(station->mesh, datagram, size, from, (uint32_t)now))
         return;
     enum zircon_status status = node_receive(station->node, datagram, size, from, (uint32_t)now);
-    if (station->outcomes[status]++ == 0 && status == ZIRCON_STORAGE_FAILED)
-        say("%s", station->keyfile.error.text);
+    note_outcome(station, status, from);
     if (status == ZIRCON_IGNORED && station->message)
         station->message(station->message_context, datagram[ZC_TYPE_AT], datagram + ZC_BODY_AT,
                          size - ZC_MESSAGE_OVERHEAD);
-    if (status == ZIRCON_REJECTED && station->relay)
-        rejections_note(&station->rejections, station->links, from, now);
 }
 
 enum silence_cause station_silence_cause(const struct station *station)
@@ -154,6 +181,7 @@ static void look_around(struct station *station)
 
 static void release(struct station *station)
 {
+    free(station->burst);
     free(station->mesh);
     links_free(station->links);
     loop_free(station->loop);
@@ -179,6 +207,8 @@ bool station_open(struct station *station, const char *key_path, const struct no
     look_around(station);
     if (station->status.paper)
         say(PAPER_NOTICE);
+    if (options->relay && !options->verify_by_ledger && !station->status.paper)
+        station->burst = allocate(1, sizeof *station->burst);
     return true;
 }
 
@@ -213,6 +243,7 @@ bool station_wait(struct station *station, int64_t deadline)
         deadline = station->now + ms;
     bool running = loop_wait(station->loop, station->now, links_deadline(station->links, deadline));
     /* Packets leave before anything else is thought about. */
+    relay_burst(station);
     links_flush(station->links);
     look_around(station);
     return running;

@@ -13,6 +13,7 @@ struct station {
     struct links *links;
     struct keyfile keyfile;
     struct node *node;
+    struct packet_lanes *burst; /* packets that wait to be relayed together; NULL if none may */
     struct zircon_address next; /* towards the gateway; see station_set_next() */
     struct zircon_mesh *mesh;   /* or this chooses it; see station/parent.h */
 

@@ -91,7 +91,7 @@ enum {
 static size_t digits_at(struct bytes text, size_t at)
 {
     size_t end = at;
-    while (end < text.size && isdigit(text.at[end]))
+    while (end < text.size && text.at[end] >= '0' && text.at[end] <= '9')
         end++;
     return end - at;
 }
@@ -159,9 +159,10 @@ void values_add_text(struct values *values, struct bytes name, struct bytes unit
                      struct bytes number)
 {
     char text[64];
-    if (!number.size || number.size >= sizeof text || number_size(number) != number.size)
-        return;
     bool is_whole = digits_at(number, 0) == number.size;
+    if (!number.size || number.size >= sizeof text ||
+        (!is_whole && number_size(number) != number.size))
+        return;
     if (!is_whole && !is_plain(number)) {
         set_text(text, number);
         values_add_number(values, name, unit, strtod(text, NULL));

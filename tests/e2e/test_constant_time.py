@@ -8,9 +8,11 @@ from harness import ROOT
 pytestmark = pytest.mark.release
 
 WRAPPED = ["zc_equal", "zc_derive", "zc_mark_mac", "zc_mark_digest", "zc_mark_step",
-           "zc_mark_old_step", "zc_mark_read", "zc_message_unseal"]
+           "zc_mark_old_step", "zc_mark_read", "zc_message_unseal", "cmac_under_keys",
+           "encrypt_many", "lanes_read_marks"]
 SOURCES = ["tests/firmware/secrets.c", "firmware/measure/mock_gateway.c", "src/crypto/portable.c",
            "src/core/*.c", "src/gateway/*.c", "src/base/memory.c", "src/base/error.c",
+           "src/lanes/cmac.c", "src/lanes/packets.c", "src/node/burst.c",
            *(f"src/ledger/{name}.c" for name in
              ("codec", "entry", "entry_list", "blob_list", "batch", "node", "node_settings"))]
 

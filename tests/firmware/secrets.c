@@ -4,7 +4,9 @@
  * excused. The linker's --wrap puts the functions that do so in between.
  */
 #include "gateway/gateway.h"
+#include "lanes/cmac.h"
 #include "measure/mock_gateway.h"
+#include "node/burst.h"
 #include "zircon/aes.h"
 
 #include <err.h>
@@ -68,6 +70,30 @@ WRAP(bool, zc_mark_step,
 {
     return publish_link(real_zc_mark_step(chain, digest, tag, hop, testimony, out),
                         &(struct zc_mark){0}, out);
+}
+
+WRAP(void, cmac_under_keys,
+     (const struct zircon_mac *const *keys, size_t count, struct cmac_text text,
+      struct aes_block *macs))
+{
+    real_cmac_under_keys(keys, count, text, macs);
+    for (size_t i = 0; i < count; i++)
+        PUBLIC(macs[i].bytes, 2);
+}
+
+/* Through this program's cipher, in place of Nettle. */
+WRAP(void, encrypt_many,
+     (const struct zircon_cipher *cipher, struct aes_block *blocks, size_t count))
+{
+    for (size_t i = 0; i < count; i++)
+        EXPECT(zc_encrypt(cipher, blocks[i].bytes));
+}
+
+WRAP(void, lanes_read_marks, (struct packet_lanes * all, const struct zircon_keys *network))
+{
+    real_lanes_read_marks(all, network);
+    for (size_t i = 0; i < all->count; i++)
+        PUBLIC(all->lanes[i].mark.header, ZC_HEADER_SIZE);
 }
 
 /* This one is no key: it draws a key's lifetime, which the log shows. */
@@ -180,18 +206,40 @@ static void enrol(struct device *device, enum role role)
                                            .role = role});
 }
 
+/* Packets of even length go as on a host. False for the others. */
+static bool land_in_burst(const struct flight *flight, const struct zircon_address *from)
+{
+    static struct packet_lanes burst;
+    enum zircon_status statuses[MAX_LANES];
+    burst.count = 0;
+    if (flight->size % 2 || flight->to == SOURCE ||
+        !burst_add(&burst, relay, flight->bytes, flight->size, from))
+        return false;
+    if (flight->to == RELAY)
+        burst_relay(&burst, relay, now, statuses);
+    else
+        gateway_receive_burst(gateway, &burst, now);
+    return true;
+}
+
+static void land_alone(struct flight *flight, const struct zircon_address *from)
+{
+    if (flight->to == SOURCE)
+        zircon_receive(source, flight->bytes, flight->size);
+    else if (flight->to == RELAY)
+        zircon_relay_receive(relay, flight->bytes, flight->size, from, now);
+    else
+        gateway_receive(gateway, flight->bytes, flight->size, from, now);
+}
+
 static void land_oldest(void)
 {
     struct flight flight = air[0];
     memmove(air, air + 1, --in_air * sizeof *air);
     const struct zircon_address from = {{(uint8_t)flight.from}};
     in_gateway = flight.to == GATEWAY;
-    if (flight.to == SOURCE)
-        zircon_receive(source, flight.bytes, flight.size);
-    else if (flight.to == RELAY)
-        zircon_relay_receive(relay, flight.bytes, flight.size, &from, now);
-    else
-        gateway_receive(gateway, flight.bytes, flight.size, &from, now);
+    if (!land_in_burst(&flight, &from))
+        land_alone(&flight, &from);
     in_gateway = false;
 }
 

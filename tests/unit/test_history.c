@@ -87,11 +87,32 @@ static void replays_of_many_sources_share_one_budget_and_leave_a_resend_its_look
     close_desk(&desk);
 }
 
+static uint32_t a_tenth_of_a_second(void *context)
+{
+    (void)context;
+    return 100;
+}
+
+static void slow_looks_are_fewer(void **state)
+{
+    (void)state;
+    struct desk desk;
+    open_desk(&desk);
+    desk.context.options.find_took_ms = a_tenth_of_a_second;
+    flood(&desk, history_look_up);
+    assert_in_range(desk.lookups, 4 * SECONDS, 5 * SECONDS + 1);
+    desk.lookups = 0;
+    flood(&desk, history_look_up_unproven);
+    assert_in_range(desk.lookups, 5, 7);
+    close_desk(&desk);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(forgeries_cause_few_looks_and_take_none_from_proven_packets),
         cmocka_unit_test(replays_of_many_sources_share_one_budget_and_leave_a_resend_its_look),
+        cmocka_unit_test(slow_looks_are_fewer),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -134,7 +134,8 @@ static void a_flood_of_forgeries_gets_a_bounded_search_and_stops_no_source(void 
         (void)rig_hand(rig, false_packet(rig, R3, GATEWAY, 1000 + 10 * i, 3));
     struct gateway_counters after = gateway_counters(rig->gateway);
     assert_in_range(after.search_steps - before.search_steps, 1 << 20,
-                    (1 << 20) + MAX_SEARCH_STEPS + 40 * forgeries);
+                    (1 << 20) + (1 << 15) + 2 * MAX_SEARCH_STEPS + 40 * forgeries);
+    assert_in_range(after.waiting_packets, 1000, 2000);
 
     tapped.lose_from = R1;
     (void)rig_send(rig, S1, "lost", 0);
@@ -145,6 +146,7 @@ static void a_flood_of_forgeries_gets_a_bounded_search_and_stops_no_source(void 
     assert_came_by_line(rig, 4);
     rig_run(rig, SETTLE_MS);
     assert_in_range(gateway_counters(rig->gateway).questions, 1, 200);
+    assert_int_equal(rig_alerts(rig, ALERT_UNPROVEN) + rig_alerts(rig, ALERT_FORGED), forgeries);
     rig_free(rig);
 }
 
