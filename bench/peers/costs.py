@@ -18,6 +18,7 @@ from .table import Row
 
 PACKED_ROW = 256
 IDLE_S = 3
+FORGERIES_PER_S = 100_000
 FORWARDER = "bare forwarder"
 
 
@@ -90,6 +91,7 @@ def memory(bench: Bench) -> Iterator[Row]:
 class Ingest:
     cpu_ns: float
     record_bytes: float
+    forgeries: float  # for each reading
     memory: int
 
 
@@ -111,10 +113,10 @@ def ingest(bench: Bench, sources: int = 1000, relays: int = 3, count: int = 500_
     with network() as net:
         bench.figures("enroll", net, relays, bench.count(sources), records)
         with piped(gateway_command(net)) as (gateway, output):
-            cpu_ns, record_bytes = bench.figures(
+            cpu_ns, record_bytes, forgeries = bench.figures(
                 "feed", net, gateway.port, gateway.pid, bench.count(count), traffic, capture,
                 trouble, stdin=output)
-            return Ingest(cpu_ns, record_bytes, gateway.peak_memory())
+            return Ingest(cpu_ns, record_bytes, forgeries, gateway.peak_memory())
 
 
 def store_cost(bench: Bench, capture: Path, traffic: str, per_row: int) -> float:
@@ -147,18 +149,25 @@ def on_demand(bench: Bench) -> Iterator[Row]:
         return ingest(bench, relays=relays, count=300_000, traffic="plain", capture=capture,
                       records="on-demand", trouble=trouble).cpu_ns
 
+    def under_attack() -> Ingest:
+        return ingest(bench, count=300_000, traffic="plain", records="on-demand",
+                      trouble="forgeries")
+
     with scratch() as directory:
         capture = directory / "capture"
         short, store, attacked, long, lossy = bench.in_turn(
             lambda: cost(3, capture=capture),
             lambda: store_cost(bench, capture, "plain", PACKED_ROW),
-            lambda: cost(3, "forgeries"), lambda: cost(10), lambda: cost(10, "losses"),
+            under_attack, lambda: cost(10), lambda: cost(10, "losses"),
             rounds=min(bench.rounds, 3))
     yield Row("Gateway CPU per reading, 3 relays", "ns", short,
               f"store with no checks, {PACKED_ROW} datagrams to a row", store)
     yield Row("Gateway CPU per reading, 10 relays, 5% lost", "ns", lossy, "none lost", long)
-    yield Row("Gateway CPU per forgery, 3 relays", "ns",
-              [both - honest for both, honest in zip(attacked, short)], "an honest reading", short)
+    each_ns = [(trial.cpu_ns - honest) / trial.forgeries for trial, honest in zip(attacked, short)]
+    yield Row("Gateway CPU per forgery, 3 relays", "ns", each_ns, "an honest reading", short)
+    yield Row(f"Readings on one core, beside {FORGERIES_PER_S:,} forgeries a second", "/s",
+              [(1e9 - FORGERIES_PER_S * ns) / honest for ns, honest in zip(each_ns, short)],
+              "with none", [1e9 / honest for honest in short])
 
 
 def sources(bench: Bench) -> Iterator[Row]:

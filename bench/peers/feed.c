@@ -27,7 +27,9 @@ enum {
     PATIENCE_MS = 30000,
 
     LOST_PER_THOUSAND = 50,
-    FORGED_AHEAD = 9, /* so that a testimony's eight numbers are all open */
+    FORGERIES_PER_MS = 100,
+    MOST_FORGED_BURSTS = 32, /* for one of honest readings */
+    FORGED_AHEAD = 9,        /* so that a testimony's eight numbers are all open */
 };
 
 struct target {
@@ -136,7 +138,8 @@ struct feed {
     struct buffer capture; /* each datagram after its size; a size of 0 ends a burst */
     uint64_t record_bytes;
 
-    bool forges; /* once for each honest reading */
+    int64_t forges_from_ms; /* 0 if it does not */
+    uint64_t forged;
 };
 
 static void capture(struct feed *feed, const uint8_t *datagram, size_t size)
@@ -216,16 +219,22 @@ static void send_next(struct feed *feed, uint32_t time)
     line_enter(feed->relays, packet, sizeof packet);
 }
 
-/*
- * The last relay invents a later reading for each that was sent from `first` on, with a tag that no
- * guess explains.
- */
-static void send_forgeries(struct feed *feed, uint64_t first, uint32_t time)
+static uint64_t forgeries_due(const struct feed *feed)
 {
-    for (uint64_t number = first; number < feed->target.sent; number++) {
+    int64_t ms = feed->forges_from_ms ? steady_ms() - feed->forges_from_ms : 0;
+    return (uint64_t)ms * FORGERIES_PER_MS - feed->forged;
+}
+
+/* The last relay invents later readings of each source in turn, with tags that no guess explains.
+ */
+static void send_forgeries(struct feed *feed, uint32_t time)
+{
+    uint64_t round = feed->target.sent / feed->sources + FORGED_AHEAD;
+    for (unsigned i = 0; i < BURST; i++) {
         uint8_t packet[PACKET_SIZE];
         struct zc_mark mark =
-            stamp(feed, number + (uint64_t)FORGED_AHEAD * feed->sources, time, packet);
+            stamp(feed, round * feed->sources + feed->forged % feed->sources, time, packet);
+        zc_put32(mark.tag, (uint32_t)feed->forged++);
         mark.clear = zc_clear_byte(feed->epoch % 2, feed->roster.relays);
         add_watermark(feed, &mark, packet);
         channel_queue(feed->target.channel, packet, sizeof packet);
@@ -248,12 +257,11 @@ static void feed_readings(struct feed *feed, uint32_t count)
     for (uint64_t end = feed->target.sent + count; feed->target.sent < end;) {
         uint32_t time = (uint32_t)(unix_ms() / 1000);
         follow_key(feed);
-        uint64_t first = feed->target.sent;
         for (unsigned i = 0; i < BURST && feed->target.sent < end; i++)
             send_next(feed, time);
         exchange(feed);
-        if (feed->forges)
-            send_forgeries(feed, first, time);
+        for (unsigned i = 0; i < MOST_FORGED_BURSTS && forgeries_due(feed) >= BURST; i++)
+            send_forgeries(feed, time);
         await_events(feed, WINDOW);
     }
     await_events(feed, 0);
@@ -290,7 +298,8 @@ static void shuffle(struct zc_enrolment *sources, uint32_t count)
     }
 }
 
-/* Prints the gateway's CPU nanoseconds for each reading, and the bytes for each record. */
+/* Prints the gateway's CPU nanoseconds for each reading, the bytes for each record, and the
+ * forgeries for each reading. */
 void feed_role(char **operands)
 {
     uint32_t pid = operand_number(operands[2]);
@@ -311,13 +320,16 @@ void feed_role(char **operands)
     feed.record_bytes = 0;
     int64_t start = process_cpu_ns(pid);
     feed.target.expects_alerts = !operand_is(operands[6], "none");
-    feed.forges = operand_is(operands[6], "forgeries");
+    int64_t start_ms = steady_ms();
+    feed.forges_from_ms = operand_is(operands[6], "forgeries") ? start_ms : 0;
     if (operand_is(operands[6], "losses"))
         feed_with_losses(&feed, count);
     else
         feed_readings(&feed, count);
-    printf("%f %f\n", (double)(process_cpu_ns(pid) - start) / count,
-           (double)feed.record_bytes / count / relays);
+    printf("%f %f %f\n", (double)(process_cpu_ns(pid) - start) / count,
+           (double)feed.record_bytes / count / relays, (double)feed.forged / count);
+    require(forgeries_due(&feed) <= feed.forged / 10 + FORGERIES_PER_MS * 500,
+            "this machine cannot make forgeries fast enough");
 
     FILE *file = fopen(operands[5], "wb");
     require(file && fwrite(feed.capture.bytes, feed.capture.size, 1, file) == 1 &&
