@@ -149,21 +149,22 @@ def on_demand(bench: Bench) -> Iterator[Row]:
         return ingest(bench, relays=relays, count=300_000, traffic="plain", capture=capture,
                       records="on-demand", trouble=trouble).cpu_ns
 
-    def under_attack() -> Ingest:
-        return ingest(bench, count=300_000, traffic="plain", records="on-demand",
-                      trouble="forgeries")
+    def forgery_cost() -> float:
+        honest_ns = cost(3)
+        trial = ingest(bench, count=300_000, traffic="plain", records="on-demand",
+                       trouble="forgeries")
+        return (trial.cpu_ns - honest_ns) / trial.forgeries
 
     with scratch() as directory:
         capture = directory / "capture"
-        short, store, attacked, long, lossy = bench.in_turn(
+        short, store, each_ns, long, lossy = bench.in_turn(
             lambda: cost(3, capture=capture),
             lambda: store_cost(bench, capture, "plain", PACKED_ROW),
-            under_attack, lambda: cost(10), lambda: cost(10, "losses"),
+            forgery_cost, lambda: cost(10), lambda: cost(10, "losses"),
             rounds=min(bench.rounds, 3))
     yield Row("Gateway CPU per reading, 3 relays", "ns", short,
               f"store with no checks, {PACKED_ROW} datagrams to a row", store)
     yield Row("Gateway CPU per reading, 10 relays, 5% lost", "ns", lossy, "none lost", long)
-    each_ns = [(trial.cpu_ns - honest) / trial.forgeries for trial, honest in zip(attacked, short)]
     yield Row("Gateway CPU per forgery, 3 relays", "ns", each_ns, "an honest reading", short)
     yield Row(f"Readings on one core, beside {FORGERIES_PER_S:,} forgeries a second", "/s",
               [(1e9 - FORGERIES_PER_S * ns) / honest for ns, honest in zip(each_ns, short)],
