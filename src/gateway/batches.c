@@ -58,7 +58,10 @@ static bool names_unknown_node(const struct batches *batches, const struct relay
 static bool may_be_a_round_old(const struct batches *batches, const struct member *relay)
 {
     int64_t seen_ms = contact_of(batches->contacts, relay)->seen_ms;
-    return seen_ms && unix_now(batches->context) - seen_ms > UINT32_MAX - LONGEST_WAY_MS;
+    /* The wall clock may have stepped forward since the start. */
+    const struct gateway_context *context = batches->context;
+    int64_t now_ms = context->now + earliest(context->clock_offset, context->first_offset);
+    return seen_ms && now_ms - seen_ms > UINT32_MAX - LONGEST_WAY_MS;
 }
 
 /* A relay's clock is set by acknowledgements, so a delay on the way can only make it slow. */
@@ -217,6 +220,9 @@ void batches_close(struct batches *batches, const struct message *message,
     batches->context->counters.records += batch->count;
     batches->context->counters.record_bytes += message->datagram->size;
 
+    /* A relay that gets no answer says hello, which shows that it is there now. */
+    if (may_be_a_round_old(batches, batch->relay))
+        return;
     /* An empty batch needs no acknowledgement, unless its relay's clock needs setting. */
     if (batch->count || !has_clock(batch) || lags)
         acknowledge(batches, message, &batch->head, batch->count);

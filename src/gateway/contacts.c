@@ -20,8 +20,6 @@ void contacts_set_message(struct contacts *contacts, const struct member *member
                           uint32_t number)
 {
     struct contact *contact = state_of(contacts, member);
-    if (boot != contact->boot)
-        contact->booted_by = contacts->context->now;
     contact->boot = boot;
     contact->messages = number;
     contact->missing = 0;
@@ -99,9 +97,6 @@ void contacts_restore(struct contacts *contacts, const struct member *member, ui
     struct contact *contact = state_of(contacts, member);
     contact->epoch = epoch;
     contact->seen_ms = seen_ms;
-    if (seen_ms)
-        contact->booted_by =
-            earliest(contact->booted_by, seen_ms - contacts->context->clock_offset);
 }
 
 void contacts_forget(struct contacts *contacts, const struct member *member)

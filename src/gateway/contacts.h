@@ -18,7 +18,6 @@ struct contact {
     uint32_t boot, messages; /* the number of its latest management message; saved */
     uint64_t missing;        /* bit n: the message n before that one has not come */
     int64_t message_at;      /* when the latest came */
-    int64_t booted_by;       /* that boot had begun by this time */
     int64_t seen_ms;         /* Unix time of anything from it, or 0; saved */
 };
 
@@ -35,6 +34,13 @@ static inline const struct contact *contact_of(const struct contacts *contacts,
                                                const struct member *member)
 {
     return member_state(member, contacts->slot);
+}
+
+/* Whether the node was last heard through another neighbour. */
+static inline bool contact_is_elsewhere(const struct contact *contact,
+                                        const struct zircon_address *address)
+{
+    return contact->has_address && memcmp(&contact->address, address, sizeof *address) != 0;
 }
 
 /* False, and nothing changes, if the message has come before or is too far behind to tell. */

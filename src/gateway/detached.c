@@ -180,9 +180,7 @@ static void reject(struct detached *detached, const struct zc_mark *hint,
                    const struct zircon_address *from)
 {
     const struct member *origin = members_find(detached->members, zc_mark_node(hint));
-    const struct contact *contact = origin ? contact_of(detached->contacts, origin) : NULL;
-    bool is_stranger =
-        contact && contact->has_address && memcmp(&contact->address, from, sizeof *from) != 0;
+    bool is_stranger = origin && contact_is_elsewhere(contact_of(detached->contacts, origin), from);
     alerts_rejected(detached->alerts, is_stranger ? NULL : hint);
 }
 

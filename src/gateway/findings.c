@@ -199,8 +199,8 @@ static void note_testimonies(const struct findings *findings, struct finding *fi
         const struct zc_testimony *testimony = &path->testimonies[i];
         if (!word || !word->on_demand || !testimony->claims)
             continue;
-        uint32_t remembered = testimonies_remembered_from(findings->testimonies, finding->origin,
-                                                          word->relay, finding->from);
+        uint32_t remembered =
+            testimonies_remembered_from(findings->testimonies, finding->origin, word->relay);
         uint64_t own_from =
             testimonies_own_from(findings->testimonies, finding->origin, word->relay);
         for (unsigned n = 0; n < ZC_TESTIMONY_NUMBERS; n++) {

@@ -9,6 +9,7 @@ enum {
     /* A look reads and hashes blocks of the log. It counts once more for each millisecond of that.
      */
     LOOKUPS_PER_SECOND = 500,
+    MOST_CHARGED_MS = 100,    /* a longer one was held up by something else */
     OWN_LOOKUPS = 4,          /* for one source's resends when those are spent; then one a second */
     UNPROVEN_PER_SECOND = 20, /* any node can make packets that prove nothing */
     UNPROVEN_BURST_S = 25,
@@ -117,7 +118,8 @@ static bool ask_ledger(struct history *history, const struct entry *entry,
     bool answered =
         options->find(options->context, entry->origin.id, entry->seq, add_found, history);
     if (options->find_took_ms)
-        bucket_charge(budget, options->find_took_ms(options->context));
+        bucket_charge(budget,
+                      (uint32_t)earliest(options->find_took_ms(options->context), MOST_CHARGED_MS));
     return answered;
 }
 

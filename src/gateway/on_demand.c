@@ -4,17 +4,42 @@
 enum {
     FAILED_STEPS_PER_SECOND = LARGE_TABLE(1 << 20),
     WAITING_PER_SECOND = 1024, /* packets, once those steps have run out */
+    WAITING_BURST_S = 16,      /* enough for a fast source whose route has just changed */
     OWN_SHARE = 32,            /* a neighbour's own budget is one part in so many of that */
 };
 
-/* The bucket that pays for this packet, or NULL if both are empty. */
-static struct token_bucket *draw(struct shared_budget *budget, const struct packet *packet,
-                                 int64_t now, uint32_t rate, uint32_t cost)
+/* The origin's last route, if it has an on-demand relay; otherwise NULL. */
+static const struct route *searched_route(const struct on_demand *on_demand,
+                                          const struct packet *packet)
 {
-    if (bucket_take(&budget->common, now, rate, 1, cost))
+    const struct route *route = routes_of(on_demand->routes, packet->origin)->latest[0];
+    return route && members_any_on_demand(on_demand->members, route->relays, route->hops) ? route
+                                                                                          : NULL;
+}
+
+/*
+ * The bucket that pays for this packet, or NULL. A forger has any number of addresses. So a
+ * neighbour is the last relay of the origin's route, and pays only for what comes from that route's
+ * address.
+ */
+static struct token_bucket *draw(const struct on_demand *on_demand, struct shared_budget *budget,
+                                 const struct packet *packet, uint32_t rate, uint32_t seconds)
+{
+    int64_t now = on_demand->context->now;
+    if (bucket_take(&budget->common, now, rate, seconds, 0))
         return &budget->common;
-    struct token_bucket *own = &budget->own[neighbour_group(&packet->from)];
-    return bucket_take(own, now, rate / OWN_SHARE, 1, cost) ? own : NULL;
+    const struct route *route = searched_route(on_demand, packet);
+    if (!route ||
+        contact_is_elsewhere(contact_of(on_demand->contacts, packet->origin), &packet->from))
+        return NULL;
+    struct token_bucket *own = &budget->own[route->relays[route->hops - 1] % NEIGHBOUR_GROUPS];
+    return bucket_take(own, now, rate / OWN_SHARE, seconds, 0) ? own : NULL;
+}
+
+static void ask_about(struct on_demand *on_demand, const struct packet *packet)
+{
+    questions_add(on_demand->questions, packet->origin, zc_mark_seq(&packet->mark),
+                  ZC_QUESTION_PACKET, &packet->from);
 }
 
 /* The context of a search's three functions. */
@@ -68,7 +93,7 @@ bool on_demand_prove(struct on_demand *on_demand, struct packet *packet,
         return false;
 
     struct token_bucket *budget =
-        draw(&on_demand->searching, packet, context->now, FAILED_STEPS_PER_SECOND, 0);
+        draw(on_demand, &on_demand->searching, packet, FAILED_STEPS_PER_SECOND, 1);
     struct search_request request = {
         .evidence = evidence,
         .holder = packet->holder,
@@ -90,16 +115,25 @@ bool on_demand_prove(struct on_demand *on_demand, struct packet *packet,
         packet->search_was_short = !budget;
         if (budget)
             bucket_charge(budget, steps);
-        questions_add(on_demand->questions, packet->origin, zc_mark_seq(&packet->mark),
-                      ZC_QUESTION_PACKET, &packet->from);
+        if (packet->trail)
+            ask_about(on_demand, packet);
     }
     return result == SEARCH_FOUND;
 }
 
-bool on_demand_may_wait(struct on_demand *on_demand, const struct packet *packet)
+bool on_demand_let_wait(struct on_demand *on_demand, const struct packet *packet)
 {
-    return !packet->search_was_short ||
-           draw(&on_demand->holding, packet, on_demand->context->now, WAITING_PER_SECOND, 1);
+    /* On any other route, it may need no more than its records. */
+    if (packet->search_was_short && searched_route(on_demand, packet)) {
+        struct token_bucket *budget =
+            draw(on_demand, &on_demand->holding, packet, WAITING_PER_SECOND, WAITING_BURST_S);
+        if (!budget)
+            return false;
+        bucket_charge(budget, 1);
+    }
+    if (packet->search_failed)
+        ask_about(on_demand, packet);
+    return true;
 }
 
 void on_demand_learn(struct on_demand *on_demand, const struct packet *packet,
@@ -116,7 +150,7 @@ void on_demand_learn(struct on_demand *on_demand, const struct packet *packet,
         next_hops_learn(on_demand->next_hops, origin, path);
     if (!members_any_on_demand(on_demand->members, path->relays, path->hops))
         return;
-    testimonies_learn(on_demand->testimonies, origin, &packet->mark, path);
+    testimonies_learn(on_demand->testimonies, origin, &packet->mark, path, packet->arrived);
     findings_note_packet(on_demand->findings, origin, &packet->mark, path, &packet->from,
                          losses_earliest_time(on_demand->losses, origin));
 

@@ -23,6 +23,7 @@ struct on_demand {
     const struct members *members;
     struct contacts *contacts;
     const struct sequences *sequences;
+    const struct routes *routes;
     struct next_hops *next_hops;
     struct testimonies *testimonies;
     struct questions *questions;
@@ -37,8 +38,8 @@ bool on_demand_prove(struct on_demand *on_demand, struct packet *packet,
                      const struct packet_evidence *evidence, bool without_records,
                      struct path *path);
 
-/* Whether a packet that has just come, and is not proven, may wait for its question. */
-bool on_demand_may_wait(struct on_demand *on_demand, const struct packet *packet);
+/* Whether a packet that has just come, and is not proven, may wait. Its question is then asked. */
+bool on_demand_let_wait(struct on_demand *on_demand, const struct packet *packet);
 
 /* Call it for a proven packet that touches no revoked node, before its delivery. */
 void on_demand_learn(struct on_demand *on_demand, const struct packet *packet,

@@ -14,6 +14,7 @@ struct relay_memory {
     struct zircon_numbers numbers;
     uint32_t first_claim; /* the number of the first packet with a claim in this boot, or 0 */
     bool makes_no_claims;
+    int64_t first_claim_at; /* when that packet came */
 };
 
 /* A member's slot points to this. */
@@ -220,7 +221,7 @@ static struct relay_memory *move_memory(struct testimonies *testimonies,
 
 static void learn_testimony(struct testimonies *testimonies, struct relay_memory *memory,
                             const struct member *relay, uint32_t seq,
-                            const struct zc_testimony *testimony)
+                            const struct zc_testimony *testimony, int64_t arrived)
 {
     /* The tag is as good a word on the relay's boot as a message of its own. */
     if (testimony->claims && testimony->boot > contact_of(testimonies->contacts, relay)->boot)
@@ -236,12 +237,15 @@ static void learn_testimony(struct testimonies *testimonies, struct relay_memory
     if (behind < ZC_NUMBERS_KEPT)
         memory->numbers.passed |= (uint32_t)testimony->carried << behind;
     memory->makes_no_claims = false;
-    if (!memory->first_claim)
+    /* One that was overtaken may have been held while later numbers passed in the boot before. */
+    if (!memory->first_claim || (seq > memory->first_claim && arrived < memory->first_claim_at)) {
         memory->first_claim = seq;
+        memory->first_claim_at = arrived;
+    }
 }
 
 void testimonies_learn(struct testimonies *testimonies, const struct member *origin,
-                       const struct zc_mark *mark, const struct path *path)
+                       const struct zc_mark *mark, const struct path *path, int64_t arrived)
 {
     struct source_memories *source = open_memories(testimonies, origin, 0);
     uint32_t seq = zc_mark_seq(mark);
@@ -255,7 +259,7 @@ void testimonies_learn(struct testimonies *testimonies, const struct member *ori
         source = *place_of(testimonies, origin); /* it may have grown */
         if (memory == &source->relays[learnt])
             learnt++;
-        learn_testimony(testimonies, memory, relay, seq, &path->testimonies[i]);
+        learn_testimony(testimonies, memory, relay, seq, &path->testimonies[i], arrived);
         if (should_claim && !path->testimonies[i].claims)
             memory->makes_no_claims = true;
     }
@@ -267,17 +271,14 @@ void testimonies_learn(struct testimonies *testimonies, const struct member *ori
 /* ---- How far a testimony reaches ---- */
 
 uint32_t testimonies_remembered_from(const struct testimonies *testimonies,
-                                     const struct member *origin, uint32_t relay, int64_t from)
+                                     const struct member *origin, uint32_t relay)
 {
     const struct member *member = members_find(testimonies->members, relay);
     const struct relay_memory *memory = find_memory(memories_of(testimonies, origin), member);
     if (!memory || !memory->first_claim)
         return UINT32_MAX;
-    if (memory->boot == 1 && !member->replaced_ms)
-        return 1;
-    /* That packet may have been held, while later numbers passed the relay in its boot before. */
-    bool booted_before = contact_of(testimonies->contacts, member)->booted_by <= from;
-    return booted_before ? memory->first_claim : UINT32_MAX;
+    /* In its first boot it has forgotten nothing. Later, it remembers what followed that packet. */
+    return memory->boot == 1 && !member->replaced_ms ? 1 : memory->first_claim;
 }
 
 /* With a window that reached further than this past a packet, the relay would have made no claim.

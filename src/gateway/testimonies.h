@@ -47,14 +47,13 @@ void testimonies_note_hint(struct testimonies *testimonies, const struct member 
 
 /* Takes in the testimonies of a packet that has verified, and is new. */
 void testimonies_learn(struct testimonies *testimonies, const struct member *origin,
-                       const struct zc_mark *mark, const struct path *path);
+                       const struct zc_mark *mark, const struct path *path, int64_t arrived);
 
 /* ---- How far a testimony reaches ---- */
 
-/* The lowest of the source's numbers that the relay would remember, if they set out after `from`.
- */
+/* The lowest of the source's numbers that the relay would remember having carried. */
 uint32_t testimonies_remembered_from(const struct testimonies *testimonies,
-                                     const struct member *origin, uint32_t relay, int64_t from);
+                                     const struct member *origin, uint32_t relay);
 
 /* The lowest number of which the relay's "carried" cannot mean the source's earlier enrolment. */
 uint64_t testimonies_own_from(const struct testimonies *testimonies, const struct member *origin,

@@ -143,14 +143,14 @@ void verdicts_accept(struct verdicts *verdicts, const struct packet *packet,
 
 bool verdicts_let_wait(struct verdicts *verdicts, const struct packet *packet)
 {
-    if (on_demand_may_wait(verdicts->on_demand, packet))
+    if (on_demand_let_wait(verdicts->on_demand, packet))
         return true;
     count_drop(verdicts->context, DROP_UNPROVEN);
     alerts_tally(verdicts->alerts,
                  (struct tally){ALERT_UNPROVEN, NO_NODE, NO_NODE, GATEWAY_ID, .count = 1});
     /* That relays carried this number must not place its loss on the last link. */
-    sequence_note_dropped(sequence_of(verdicts->sequences, packet->origin),
-                          zc_mark_seq(&packet->mark), verdicts->context->now);
+    trails_note_dropped(verdicts->trails, packet->origin, zc_mark_seq(&packet->mark),
+                        routes_of(verdicts->routes, packet->origin)->latest[0]->relays[0]);
     return false;
 }
 

@@ -15,7 +15,7 @@ struct verdicts {
     struct keyring *keyring;
     const struct sequences *sequences;
     const struct routes *routes;
-    const struct trails *trails;
+    struct trails *trails;
     struct coverage *coverage;
     struct alerts *alerts;
     struct delivery *delivery;

@@ -94,6 +94,15 @@ static bool is_copy_of(const struct waiting *waiting, const struct packet *earli
                         zc_copy_window_ms(waiting->context->options.copy_ms, true));
 }
 
+static bool is_waiting(const struct waiting *waiting, const struct trail *trail,
+                       const struct packet *packet)
+{
+    for (const struct packet *other = trail ? trail->packets : NULL; other; other = other->next)
+        if (is_copy_of(waiting, other, packet))
+            return true;
+    return false;
+}
+
 static void hold(struct waiting *waiting, const struct packet *packet)
 {
     waiting_make_room(waiting, packet->origin);
@@ -103,10 +112,6 @@ static void hold(struct waiting *waiting, const struct packet *packet)
     struct packet *from_same_neighbour = NULL;
     unsigned count = 0;
     for (struct packet *other = trail->packets; other; other = other->next, count++) {
-        if (is_copy_of(waiting, other, packet)) {
-            count_drop(waiting->context, DROP_COPY);
-            return;
-        }
         if (!from_same_neighbour && memcmp(&other->from, &packet->from, sizeof packet->from) == 0)
             from_same_neighbour = other;
     }
@@ -142,7 +147,9 @@ void waiting_add(struct waiting *waiting, const struct incoming *datagram, struc
     /* With no relay to wait for, it can only be right if its origin was enrolled anew just now. */
     if (zc_mark_hops(&packet->mark) == 0)
         waiting->journal->wants_update = true;
-    if (verdicts_let_wait(waiting->verdicts, packet))
+    if (is_waiting(waiting, trail, packet))
+        count_drop(waiting->context, DROP_COPY);
+    else if (verdicts_let_wait(waiting->verdicts, packet))
         hold(waiting, packet);
     else
         tell_refusal(packet);

@@ -142,9 +142,7 @@ struct relays_on_way {
 static bool is_where_it_was(const struct ways *ways, const struct member *member,
                             const struct zircon_address *address)
 {
-    const struct contact *contact = contact_of(ways->contacts, member);
-    return !address || !contact->has_address ||
-           memcmp(&contact->address, address, sizeof *address) == 0;
+    return !address || !contact_is_elsewhere(contact_of(ways->contacts, member), address);
 }
 
 static struct relays_on_way look_along(const struct ways *ways, const struct member *member,

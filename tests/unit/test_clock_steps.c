@@ -79,6 +79,17 @@ static void a_step_does_not_cut_short_the_wait_between_two_key_changes(void **st
     rig_free(rig);
 }
 
+static void a_step_of_years_costs_no_hop_time(void **state)
+{
+    (void)state;
+    struct rig *rig = rig_new(NULL, false);
+    rig_warm(rig, S1, 1);
+    rig_step_clock(rig, DAYS(20000));
+    rig_warm(rig, S1, 1);
+    assert_in_range(rig_reading(rig, S1, 2).path[0].age_ms, 0, 100);
+    rig_free(rig);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -86,6 +97,7 @@ int main(void)
         cmocka_unit_test(a_step_in_the_log_is_not_learned_at_the_next_start),
         cmocka_unit_test(the_days_when_no_gateway_ran_are_not_learned),
         cmocka_unit_test(a_step_does_not_cut_short_the_wait_between_two_key_changes),
+        cmocka_unit_test(a_step_of_years_costs_no_hop_time),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

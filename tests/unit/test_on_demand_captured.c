@@ -129,13 +129,13 @@ static void a_flood_of_forgeries_gets_a_bounded_search_and_stops_no_source(void 
     (void)state;
     struct rig *rig = steady_rig(NULL, false, ALL_ON_DEMAND);
     struct gateway_counters before = gateway_counters(rig->gateway);
-    const unsigned forgeries = 4000;
+    const unsigned forgeries = 20000;
     for (uint32_t i = 0; i < forgeries; i++)
         (void)rig_hand(rig, false_packet(rig, R3, GATEWAY, 1000 + 10 * i, 3));
     struct gateway_counters after = gateway_counters(rig->gateway);
     assert_in_range(after.search_steps - before.search_steps, 1 << 20,
                     (1 << 20) + (1 << 15) + 2 * MAX_SEARCH_STEPS + 40 * forgeries);
-    assert_in_range(after.waiting_packets, 1000, 2000);
+    assert_in_range(after.waiting_packets, 16384, 17000);
 
     tapped.lose_from = R1;
     (void)rig_send(rig, S1, "lost", 0);
@@ -147,6 +147,23 @@ static void a_flood_of_forgeries_gets_a_bounded_search_and_stops_no_source(void 
     rig_run(rig, SETTLE_MS);
     assert_in_range(gateway_counters(rig->gateway).questions, 1, 200);
     assert_int_equal(rig_alerts(rig, ALERT_UNPROVEN) + rig_alerts(rig, ALERT_FORGED), forgeries);
+    rig_free(rig);
+}
+
+static void a_flood_from_many_addresses_leaves_another_neighbour_its_search(void **state)
+{
+    (void)state;
+    struct rig *rig = steady_rig(NULL, false, ALL_ON_DEMAND);
+    for (int from = R1; from <= R3; from++)
+        lose_readings(rig, from, 1);
+    for (uint32_t i = 0; i < 30000; i++) {
+        struct parcel forgery = false_packet(rig, SPARE, GATEWAY, 1000 + 10 * i, 3);
+        struct zircon_address from = {{SPARE, (uint8_t)i}};
+        gateway_receive(rig->gateway, forgery.bytes, forgery.size, &from, rig->now);
+    }
+    (void)rig_send(rig, S1, "21.5", 0);
+    rig_run(rig, 5);
+    assert_int_equal(gateway_counters(rig->gateway).readings, 3);
     rig_free(rig);
 }
 
@@ -232,6 +249,7 @@ int main(void)
         cmocka_unit_test(false_bits_leave_no_real_reading_unproven),
         cmocka_unit_test(a_full_table_costs_a_question_and_gives_the_right_stretch),
         cmocka_unit_test(a_flood_of_forgeries_gets_a_bounded_search_and_stops_no_source),
+        cmocka_unit_test(a_flood_from_many_addresses_leaves_another_neighbour_its_search),
         cmocka_unit_test(a_strangers_questions_do_not_use_up_the_gateways),
         cmocka_unit_test(an_answer_from_before_the_question_does_not_count),
         cmocka_unit_test(an_age_is_never_rounded_up),
