@@ -11,7 +11,8 @@
 
 const struct option_spec db_options[] = {{DB_OPTION(struct db_settings)}, {NULL}};
 
-bool is_bare_ledger(const char *place)
+/* Whether what stands in place of DIR is a ledger's file or URL. */
+static bool is_bare_ledger(const char *place)
 {
     static const char sqlite_start[] = "SQLite format 3";
     struct stat status;

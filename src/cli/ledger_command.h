@@ -26,9 +26,6 @@ struct job {
     struct error error;
 };
 
-/* Whether what stands in place of DIR is a ledger's file or URL. */
-bool is_bare_ledger(const char *place);
-
 /* Whether or not it succeeds, end the job. With NETWORK_PUBLIC, a bare ledger will do. */
 bool job_start(struct job *job, const char *directory, const char *db, enum network_access access);
 /* Writes and empties `out`. */

@@ -7,10 +7,6 @@
 #include <stdint.h>
 #include <string.h> /* memcpy, memmove and memset alone, which every C compiler requires */
 
-enum {
-    ZC_MAX_VARINT = 5
-};
-
 static inline uint16_t zc_get16(const uint8_t *p)
 {
     return (uint16_t)((unsigned)p[0] << 8 | p[1]);

@@ -239,8 +239,13 @@ static enum zircon_status take_own(struct zircon_relay *relay, const struct zc_m
         return status;
 
     zc_copies_note_echo(relay, from);
-    relay->hello_pause_ms = 2 * relay->timer.wait_ms; /* whatever is heard ends the backoff */
     unsigned type = datagram[ZC_TYPE_AT];
+    /* A refusal, or an empty ack, may be all that each hello earns. Anything else ends the backoff.
+     */
+    bool is_empty_ack = type == ZC_ACK && size < ZC_MESSAGE_OVERHEAD + ZC_ACK_HEAD + ZC_ACK_RANGE;
+    bool refused = relay->source.standing.revoked;
+    if (!is_empty_ack && !refused)
+        relay->hello_pause_ms = 2 * relay->timer.wait_ms;
     if (type == ZC_ACK) {
         zc_ack_take(relay, datagram + ZC_BODY_AT, size - ZC_MESSAGE_OVERHEAD, now);
         return ZIRCON_OK;
@@ -253,7 +258,8 @@ static enum zircon_status take_own(struct zircon_relay *relay, const struct zc_m
     }
     relay->heard_at = now;
     relay->waiting &= relay->oldest != relay->unsent;
-    zc_report_resume(relay, now);
+    if (!refused)
+        zc_report_resume(relay, now);
     return status;
 }
 
@@ -329,8 +335,8 @@ static enum zircon_status pass_up(struct zircon_relay *relay, const struct zc_ma
     return ZIRCON_OK;
 }
 
-enum zircon_status zc_relay_manage(struct zircon_relay *relay, uint8_t *datagram, size_t size,
-                                   const struct zircon_address *from, uint32_t now)
+static enum zircon_status manage(struct zircon_relay *relay, uint8_t *datagram, size_t size,
+                                 const struct zircon_address *from, uint32_t now)
 {
     if (zc_is_nudge(datagram, size)) {
         relay->wants_key = true;
@@ -368,7 +374,7 @@ enum zircon_status zircon_relay_receive(struct zircon_relay *relay, uint8_t *dat
                                         const struct zircon_address *from, uint32_t now)
 {
     if (zc_is_management(datagram, size))
-        return zc_relay_manage(relay, datagram, size, from, now);
+        return manage(relay, datagram, size, from, now);
 
     struct zc_transit transit;
     enum zircon_status status = zc_relay_accept(relay, datagram, size, from, now, &transit);

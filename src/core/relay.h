@@ -15,15 +15,11 @@ enum zircon_status zc_relay_open(struct zircon_relay *relay, const struct zircon
                                  const struct zircon_relay_config *config, unsigned refused_traits,
                                  uint32_t now);
 
-/* Whether a datagram is for zc_relay_manage(): a nudge, or shaped like a management message. */
+/* Whether a datagram is a nudge, or shaped like a management message. */
 static inline bool zc_is_management(const uint8_t *datagram, size_t size)
 {
     return zc_message_version(datagram, size) != 0 || zc_is_nudge(datagram, size);
 }
-
-/* Passes a management message on, or takes it as zc_source_take() does. */
-enum zircon_status zc_relay_manage(struct zircon_relay *relay, uint8_t *datagram, size_t size,
-                                   const struct zircon_address *from, uint32_t now);
 
 /* A packet between its check and its departure. */
 struct zc_transit {

@@ -74,7 +74,6 @@ enum {
     ZC_MESSAGE_OVERHEAD = ZC_BODY_AT + ZIRCON_WATERMARK_SIZE,
     ZC_MAX_BODY = ZIRCON_MAX_DATAGRAM - ZC_MESSAGE_OVERHEAD,
     /* What the gateway sends fits the smallest node's buffer. */
-    ZC_MAX_REPLY_BODY = ZIRCON_MIN_BUFFER - ZC_MESSAGE_OVERHEAD,
     /* A nudge is the magic and the version alone: "your key may be outdated". */
     ZC_NUDGE_SIZE = 4,
 };

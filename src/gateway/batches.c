@@ -138,7 +138,8 @@ bool batches_open(struct batches *batches, const struct message *message, struct
     set_time(batches, batch);
     if (!message->is_new && !take_old_number(batches, message, batch))
         return false;
-    if (batch->timing != TIME_UNKNOWN)
+    /* One that has waited here for the disk is not as recent as it seems. */
+    if (batch->timing != TIME_UNKNOWN && !message->datagram->deferred)
         contacts_note_heard(batches->contacts, batch->relay, batch->sent);
     /* Its other records are taken at once, so that a forged origin cannot hold them up. */
     batch->comes_again =

@@ -163,6 +163,8 @@ static void a_flood_from_many_addresses_leaves_another_neighbour_its_search(void
     }
     (void)rig_send(rig, S1, "21.5", 0);
     rig_run(rig, 5);
+    /* None of them had one of the 512 places that are the neighbour's own. */
+    assert_in_range(gateway_counters(rig->gateway).waiting_packets, 16384, 16384 + 500);
     assert_int_equal(gateway_counters(rig->gateway).readings, 3);
     rig_free(rig);
 }
