@@ -44,8 +44,7 @@ void help_overview(FILE *out)
                 out);
 }
 
-/* What follows the command's name in its usage line, as NUL-terminated text. */
-static void help_usage(struct buffer *usage, const struct command *command)
+void help_usage(struct buffer *usage, const struct command *command)
 {
     const char *operands = command->operands ? command->operands : "";
     buffer_printf(usage, "%s%s", *operands ? " " : "", operands);

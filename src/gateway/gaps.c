@@ -111,7 +111,11 @@ bool gaps_note_reading(struct gaps *gaps, const struct member *origin, const str
         if (entry->flags & ENTRY_RESTART && block_start > highest + 1)
             sequence_add_exemption(
                 sequence, (struct exemption){highest + 1, block_start - 1, EXEMPT_SKIPPED});
-        open_gap(gaps, origin, seq, losses_earliest_time(gaps->losses, origin));
+        /* An entry from the future shows that the wall clock was set back, by who knows how much.
+         */
+        bool clock_holds = time_if_past(gaps->context, entry->received_ms) != 0;
+        open_gap(gaps, origin, seq,
+                 clock_holds ? losses_earliest_time(gaps->losses, origin) : AT_ANY_TIME);
     } else if (!state_of(gaps, origin)->count) {
         settle(gaps, origin, seq);
     }

@@ -188,8 +188,8 @@ static void report_recorded(struct losses *losses, struct lost_run *run, uint32_
 {
     const struct member *origin = run->origin;
     struct sequence *sequence = sequence_of(losses->sequences, origin);
-    const struct finding *finding =
-        finding_since(losses, origin, seq, trail ? trail->opened : AT_ANY_TIME);
+    const struct finding *finding = finding_since(
+        losses, origin, seq, trail ? trail_last_recorded(losses->trails, trail) : AT_ANY_TIME);
     struct loss_evidence evidence = evidence_of(losses, origin, seq, seq, trail, span);
     struct stretch stretch;
     if (!sequence_is_new(sequence, seq))
@@ -210,6 +210,15 @@ static void report_recorded(struct losses *losses, struct lost_run *run, uint32_
 
 /* ---- Numbers that a later reading skipped ---- */
 
+/* A packet that a relay only asks about may never come, and so never get a verdict. */
+static bool has_come(const struct trail *trail)
+{
+    const struct packet *packet = trail->packets;
+    while (packet && packet->holder != GATEWAY_ID)
+        packet = packet->next;
+    return packet != NULL;
+}
+
 /* Of numbers that a restart may have `skipped`, only those that a relay recorded were ever sent. */
 static void report_each(struct losses *losses, const struct member *origin, uint32_t first,
                         uint32_t last, struct time_span span, bool skipped)
@@ -219,13 +228,13 @@ static void report_each(struct losses *losses, const struct member *origin, uint
         struct trail *trail = trail_find(losses->trails, origin, seq);
         if (!trail && skipped)
             continue;
-        if (trail && trail->packets)
+        if (trail && has_come(trail))
             continue;
         if (skipped)
             report_recorded(losses, &run, seq, trail, span);
         else
             add_to_run(losses, &run, seq, place(losses, origin, seq, seq, trail, span));
-        if (trail)
+        if (trail && !trail->packets)
             trail_close(losses->trails, trail);
     }
     raise_run(losses, &run);

@@ -140,7 +140,9 @@ void packets_finish(struct packets *packets)
     (void)waiting_expire_fresh(packets->waiting, 0);
     while (!TAILQ_EMPTY(&packets->kind.overdue)) {
         struct packet *packet = TAILQ_FIRST(&packets->kind.overdue);
-        if (zc_mark_flags(&packet->mark) & ZC_FLAG_CONFIRM)
+        /* A number that was given up meanwhile is waiting for this packet's verdict. */
+        if (zc_mark_flags(&packet->mark) & ZC_FLAG_CONFIRM &&
+            zc_mark_seq(&packet->mark) > sequence_of(packets->sequences, packet->origin)->settled)
             trail_remove_packet(packets->trails, packet);
         else
             waiting_end(packets->waiting, packet);

@@ -197,7 +197,11 @@ void sequence_settle(struct sequence *sequence, uint32_t seq)
 {
     if (seq > sequence->settled)
         sequence->settled = seq;
-    for (unsigned i = sequence->exemption_count; i--;)
-        if (sequence->exemptions[i].last <= sequence->settled)
+    for (unsigned i = sequence->exemption_count; i--;) {
+        struct exemption *exemption = &sequence->exemptions[i];
+        if (exemption->last <= sequence->settled)
             remove_exemption(sequence, i);
+        else if (exemption->first <= sequence->settled)
+            exemption->first = sequence->settled + 1;
+    }
 }

@@ -210,6 +210,21 @@ const struct record_set *trail_records(const struct trail *trail)
     return trail ? &trail->records : &none;
 }
 
+static int64_t time_of(const struct trails *trails, const struct record *record)
+{
+    int64_t now = trails->context->now;
+    return now - (int32_t)((uint32_t)now - record->time);
+}
+
+int64_t trail_last_recorded(const struct trails *trails, const struct trail *trail)
+{
+    int64_t last = trail->opened;
+    for (uint32_t i = 0; i < trail->records.count; i++)
+        if (time_of(trails, &trail->records.items[i]) > last)
+            last = time_of(trails, &trail->records.items[i]);
+    return last;
+}
+
 bool trails_any_of(const struct trails *trails, const struct member *origin)
 {
     return state_of(trails, origin)->count != 0;
@@ -248,9 +263,8 @@ void trails_note_dropped(struct trails *trails, const struct member *origin, uin
 
 static bool is_fresh(const struct trails *trails, const struct record *record, int64_t after)
 {
-    int64_t now = trails->context->now;
-    int32_t age = (int32_t)((uint32_t)now - record->time);
-    return now - age > after && age >= -record_time_error(trails->context);
+    int64_t time = time_of(trails, record);
+    return time > after && time <= trails->context->now + record_time_error(trails->context);
 }
 
 void trail_retire(struct trails *trails, struct trail *trail, int64_t fresh_after)

@@ -112,6 +112,9 @@ void trail_postpone(struct trails *trails, struct trail *trail, int64_t due);
 /* `trail` may be NULL, which has no records. */
 const struct record_set *trail_records(const struct trail *trail);
 
+/* The time of its latest record, or of its opening if that is later. */
+int64_t trail_last_recorded(const struct trails *trails, const struct trail *trail);
+
 bool trails_any_of(const struct trails *trails, const struct member *origin);
 
 /*
