@@ -27,9 +27,9 @@ static void *start(struct gateway_parts *p)
 {
     struct chained *c = allocate(1, sizeof *c);
     c->parts = p;
-    c->on_demand = (struct on_demand){&p->context,  &p->members,   &p->contacts,    &p->sequences,
-                                      &p->routes,   &p->next_hops, &p->testimonies, &p->questions,
-                                      &p->findings, &p->losses};
+    c->on_demand = (struct on_demand){&p->context,   &p->members,  &p->contacts,  &p->sequences,
+                                      &p->routes,    &p->ways,     &p->next_hops, &p->testimonies,
+                                      &p->questions, &p->findings, &p->losses};
     c->verdicts = (struct verdicts){&p->context,  &p->members, &p->keyring,  &p->sequences,
                                     &p->routes,   &p->trails,  &p->coverage, &p->alerts,
                                     &p->delivery, &p->ways,    &c->on_demand};

@@ -136,6 +136,19 @@ bool on_demand_let_wait(struct on_demand *on_demand, const struct packet *packet
     return true;
 }
 
+/* Whether some relay's record shows that the packet took longer than its way does. */
+static bool was_held(const struct on_demand *on_demand, const struct packet *packet,
+                     const struct path *path)
+{
+    for (unsigned i = 0; i < path->hops; i++)
+        if (path->records[i] &&
+            (int32_t)((uint32_t)packet->arrived - path->records[i]->time) >
+                (int64_t)ways_timeouts(on_demand->ways, packet->origin, &packet->from)
+                    .record_wait_ms)
+            return true;
+    return false;
+}
+
 void on_demand_learn(struct on_demand *on_demand, const struct packet *packet,
                      const struct path *path)
 {
@@ -150,7 +163,8 @@ void on_demand_learn(struct on_demand *on_demand, const struct packet *packet,
         next_hops_learn(on_demand->next_hops, origin, path);
     if (!members_any_on_demand(on_demand->members, path->relays, path->hops))
         return;
-    testimonies_learn(on_demand->testimonies, origin, &packet->mark, path, packet->arrived);
+    testimonies_learn(on_demand->testimonies, origin, &packet->mark, path,
+                      was_held(on_demand, packet, path) ? NEVER : packet->arrived);
     findings_note_packet(on_demand->findings, origin, &packet->mark, path, &packet->from,
                          losses_earliest_time(on_demand->losses, origin));
 

@@ -24,6 +24,7 @@ struct on_demand {
     struct contacts *contacts;
     const struct sequences *sequences;
     const struct routes *routes;
+    const struct ways *ways;
     struct next_hops *next_hops;
     struct testimonies *testimonies;
     struct questions *questions;

@@ -14,7 +14,7 @@ struct relay_memory {
     struct zircon_numbers numbers;
     uint32_t first_claim; /* the number of the first packet with a claim in this boot, or 0 */
     bool makes_no_claims;
-    int64_t first_claim_at; /* when that packet came */
+    int64_t first_claim_at; /* when that packet came; NEVER if it was held on its way */
 };
 
 /* A member's slot points to this. */
@@ -237,8 +237,9 @@ static void learn_testimony(struct testimonies *testimonies, struct relay_memory
     if (behind < ZC_NUMBERS_KEPT)
         memory->numbers.passed |= (uint32_t)testimony->carried << behind;
     memory->makes_no_claims = false;
-    /* One that was overtaken may have been held while later numbers passed in the boot before. */
-    if (!memory->first_claim || (seq > memory->first_claim && arrived < memory->first_claim_at)) {
+    /* While one was held or overtaken, later numbers may have passed in the boot before. */
+    bool was_late = memory->first_claim_at == NEVER || arrived < memory->first_claim_at;
+    if (!memory->first_claim || (seq > memory->first_claim && was_late)) {
         memory->first_claim = seq;
         memory->first_claim_at = arrived;
     }

@@ -45,7 +45,8 @@ bool testimonies_hint(const struct testimonies *testimonies, const struct member
 void testimonies_note_hint(struct testimonies *testimonies, const struct member *origin,
                            uint32_t seq, unsigned hop, const struct hop_hint *hint);
 
-/* Takes in the testimonies of a packet that has verified, and is new. */
+/* Takes in the testimonies of a packet that has verified, and is new. `arrived` is NEVER for one
+ * that is known to have been held on its way. */
 void testimonies_learn(struct testimonies *testimonies, const struct member *origin,
                        const struct zc_mark *mark, const struct path *path, int64_t arrived);
 
