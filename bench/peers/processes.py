@@ -98,6 +98,7 @@ def scratch() -> Iterator[Path]:
     """A directory beside the binary, since /tmp may be memory and then makes nothing durable."""
     with tempfile.TemporaryDirectory(prefix="bench-", dir=Path(zircon()).parent) as name:
         yield Path(name).resolve()
+    os.sync()  # or the next trial's commits would wait for the disk to free these files
 
 
 @contextlib.contextmanager

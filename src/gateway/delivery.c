@@ -203,6 +203,8 @@ static bool take_up(struct delivery *delivery, const struct member *origin,
 enum delivery_result delivery_decide(struct delivery *delivery, const struct member *origin,
                                      struct entry *entry, const struct arrival *arrival)
 {
+    /* A summary is of the bytes as they travelled. */
+    struct reading_summary summary = history_summarise(delivery->history, entry);
     if (origin->encrypts) {
         keyring_crypt(delivery->keyring, origin, entry, delivery->plain);
         entry->data = delivery->plain;
@@ -225,7 +227,7 @@ enum delivery_result delivery_decide(struct delivery *delivery, const struct mem
     contacts_note_address(delivery->contacts, origin, arrival->from);
     delivery->context->counters.readings++;
     journal_add(delivery->journal, entry);
-    history_add(delivery->history, entry);
+    history_keep(delivery->history, summary);
     confirm(delivery, origin, entry->seq, arrival, ZIRCON_STORED);
     return DELIVERY_DONE;
 }
@@ -233,7 +235,7 @@ enum delivery_result delivery_decide(struct delivery *delivery, const struct mem
 void delivery_apply(struct delivery *delivery, const struct member *origin,
                     const struct entry *entry)
 {
-    history_add(delivery->history, entry);
+    history_keep(delivery->history, history_summarise(delivery->history, entry));
     if (!is_new(delivery, origin, entry))
         return;
     (void)take_up(delivery, origin, entry, false);

@@ -71,9 +71,9 @@ void history_prefetch(const struct history *history, uint32_t origin, uint32_t s
     __builtin_prefetch(place_of(history, origin, seq));
 }
 
-void history_add(struct history *history, const struct entry *entry)
+void history_keep(struct history *history, struct reading_summary summary)
 {
-    *place_of(history, entry->origin.id, entry->seq) = history_summarise(history, entry);
+    *place_of(history, summary.origin, summary.seq) = summary;
 }
 
 void history_forget(struct history *history, const struct entry *entry)
@@ -93,7 +93,7 @@ static bool add_found(void *context, const struct entry *entry)
     struct history *history = context;
     const struct member *origin = members_find(history->members, entry->origin.id);
     if (entry->type == ENTRY_READING && origin && entry->generation == origin->generation)
-        history_add(history, entry);
+        history_keep(history, history_summarise(history, entry));
     return true;
 }
 

@@ -36,7 +36,7 @@ void history_stop(struct history *history);
 struct reading_summary history_summarise(const struct history *history, const struct entry *entry);
 
 void history_prefetch(const struct history *history, uint32_t origin, uint32_t seq);
-void history_add(struct history *history, const struct entry *entry);
+void history_keep(struct history *history, struct reading_summary summary);
 void history_forget(struct history *history, const struct entry *entry);
 
 /* The reading that was delivered under the entry's origin and number. NULL if that is not known. */

@@ -60,12 +60,18 @@ void index_add(struct block_index *index, const struct entry *entry)
     index->kinds |= query_kind_of(entry);
 
     uint32_t origin = entry->origin.id;
+    uint32_t span = entry_span(entry);
+    uint32_t group = entry->seq / GROUP_SEQS;
+    /* A source that sends a backlog would set the same bits again and again. */
+    uint64_t key = span == 1 ? key_of(origin, group) : 0;
+    if (key && key == index->last_key)
+        return;
+    index->last_key = key;
+
     uint8_t *line = index->filter[line_of(origin)];
     line_add(line, key_of(origin, GROUP_ANY));
-    uint32_t span = entry_span(entry);
     if (!span)
         return;
-    uint32_t group = entry->seq / GROUP_SEQS;
     line_add(line, key_of(origin, span > GROUP_SEQS ? GROUP_WIDE : group));
     if (span > 1 && span <= GROUP_SEQS)
         line_add(line, key_of(origin, (entry->seq + span - 1) / GROUP_SEQS));

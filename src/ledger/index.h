@@ -22,6 +22,7 @@ struct block_index {
     uint32_t kinds;
     int64_t earliest_ms, latest_ms;
     uint8_t filter[FILTER_LINES][LINE_SIZE];
+    uint64_t last_key; /* of the latest entry that was about one number, or 0 */
 };
 
 uint32_t query_kind_of(const struct entry *entry);
