@@ -22,7 +22,7 @@ void energy_use_measured(struct energy_options *options, bool paper, bool on_dem
 {
     /* From `make firmware`, for a reading of 32 bytes. */
     double source = paper ? 98422 : 30382;
-    double chained_relay = on_demand ? 54882 : 65439;
+    double chained_relay = on_demand ? 54884 : 65426;
     double relay = paper ? 170236 : chained_relay;
     options->compute_ms = source / CYCLES_A_MS;
     options->forward_ms = (relay - source) / CYCLES_A_MS;
