@@ -117,6 +117,27 @@ static bool has_the_fault(const struct truth *truth, const struct entry *alert)
     return false;
 }
 
+/* When the relay first had the reading, or 0. */
+static int64_t passage_time(const struct true_reading *reading, uint32_t relay)
+{
+    for (unsigned i = 0; i < reading->passage_count; i++)
+        if (reading->passages[i].relay == relay)
+            return reading->passages[i].at;
+    return 0;
+}
+
+/* Whether the relay had this reading, and then an earlier one of the same source. */
+static bool was_followed_by_earlier(const struct truth *truth, const struct true_reading *reading,
+                                    uint32_t relay)
+{
+    int64_t passed_at = passage_time(reading, relay);
+    for (const struct true_reading *earlier = truth->readings; passed_at && earlier < reading;
+         earlier++)
+        if (earlier->origin == reading->origin && passage_time(earlier, relay) > passed_at)
+            return true;
+    return false;
+}
+
 static bool explains(const struct truth *truth, const struct entry *alert,
                      const struct true_number *number)
 {
@@ -130,6 +151,12 @@ static bool explains(const struct truth *truth, const struct entry *alert,
     /* "Floods": it was judged early, and its records came afterwards. */
     if (alert->kind == ALERT_LOST && number->reached_gateway && truth->flood >= FLOOD &&
         alert->before.id == GATEWAY && number->reading && number->reading->arrived)
+        return true;
+    /* "On-demand relays": a loss beyond one that restarts, while an earlier reading is held. */
+    uint32_t before = alert->before.id;
+    if (alert->kind == ALERT_LOST && before < NODES && truth->boots[before] &&
+        truth->network->nodes[before].kind >= KIND_ON_DEMAND && number->reading &&
+        was_followed_by_earlier(truth, number->reading, before))
         return true;
     /* "A route that changes": it went on from there by a link that no reading has shown. */
     if (alert->kind == ALERT_LOST && number->reached_gateway && number->died[GATEWAY] &&
