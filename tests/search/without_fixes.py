@@ -14,7 +14,8 @@ COPY = ROOT / "build" / "without-fixes"
 # For each fault: the rule that it breaks, and the edits to src/ that bring it back.
 FAULTS = {
     "evicted-evidence": ("G5", [
-        ("gateway/trails.c", "records->incomplete = true;", ""),
+        ("gateway/trails.c", "records->incomplete = true;\n        records->count--;",
+         "records->count--;"),
     ]),
     "step-without-the-reading": ("never had the reading", [
         ("core/relay.c", "!relay->source.revision_2 && !relay->mode", "!relay->mode"),
