@@ -183,8 +183,7 @@ enum zircon_status zc_source_transmit(struct zircon_source *source, uint8_t *rea
     return send_up(source->port, reading, size);
 }
 
-/* The longest reading that may be sent with these enum zircon_send_flags. */
-static size_t room_for(const struct zircon_source *source, unsigned flags)
+size_t zc_source_room(const struct zircon_source *source, unsigned flags)
 {
     size_t room = source->limit - (flags & ZIRCON_DETACHED ? 0U : ZIRCON_WATERMARK_SIZE);
     return room < ZIRCON_MAX_READING ? room : ZIRCON_MAX_READING;
@@ -221,7 +220,7 @@ static enum zircon_status dispatch_reading(struct zircon_source *source, uint8_t
 enum zircon_status zircon_send(struct zircon_source *source, uint8_t *reading, size_t size,
                                struct zircon_stamp *stamp)
 {
-    if (size > room_for(source, stamp->flags))
+    if (size > zc_source_room(source, stamp->flags))
         return ZIRCON_TOO_LONG;
     enum zircon_status status = zc_source_number(source, stamp);
     return status == ZIRCON_OK ? dispatch_reading(source, reading, size, stamp) : status;
@@ -230,7 +229,7 @@ enum zircon_status zircon_send(struct zircon_source *source, uint8_t *reading, s
 enum zircon_status zircon_resend(struct zircon_source *source, uint8_t *reading, size_t size,
                                  struct zircon_stamp *stamp)
 {
-    if (size > room_for(source, stamp->flags))
+    if (size > zc_source_room(source, stamp->flags))
         return ZIRCON_TOO_LONG;
     if (stamp->seq == 0 || stamp->seq >= source->seq)
         return ZIRCON_INVALID;

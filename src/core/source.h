@@ -18,6 +18,9 @@ static inline unsigned zc_source_slot(const struct zircon_source *source)
     return source->slot;
 }
 
+/* The longest reading that may be sent with these enum zircon_send_flags. */
+size_t zc_source_room(const struct zircon_source *source, unsigned flags);
+
 /* Gives a stamp the next sequence number, and in `marks` its header flags. */
 enum zircon_status zc_source_number(struct zircon_source *source, struct zircon_stamp *stamp);
 
