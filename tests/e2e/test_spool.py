@@ -124,10 +124,10 @@ def test_a_file_that_is_killed_again_and_again_is_stored_once(net, tmp_path):
     lines = numbered(20_000)
     gateway = net.gateway("--quiet")
     rng = random.Random(1)
-    for run, outcome in enumerate(("spooled", "stored") * 2):
+    for part, outcome in enumerate(("spooled", "stored") * 2):
         # The file grows, so that a run has work even if the last one finished before it was killed.
         with open(tmp_path / "file", "a") as file:
-            file.writelines(f"{line}\n" for line in lines[run * 5000:(run + 1) * 5000])
+            file.writelines(f"{line}\n" for line in lines[part * 5000:(part + 1) * 5000])
         sender = net.sender("s1", gateway, "--spool", "--json", tmp_path / "file", "--rate", 20_000)
         wait_outcomes(sender, rng.randrange(1, 500), outcome)
         sender.kill()
