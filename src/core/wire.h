@@ -73,7 +73,6 @@ enum {
     ZC_BODY_AT = 5,
     ZC_MESSAGE_OVERHEAD = ZC_BODY_AT + ZIRCON_WATERMARK_SIZE,
     ZC_MAX_BODY = ZIRCON_MAX_DATAGRAM - ZC_MESSAGE_OVERHEAD,
-    /* What the gateway sends fits the smallest node's buffer. */
     /* A nudge is the magic and the version alone: "your key may be outdated". */
     ZC_NUDGE_SIZE = 4,
 };
